@@ -1,0 +1,15 @@
+"""How every command reads a file."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from monitor.cli.output import note
+from monitor.readers import Prices, ReadOptions, read_prices
+
+
+def read_file(path: str | Path, flags: Mapping[str, Any]) -> Prices:
+    """Read with the flags of `option_group(..., ReadOptions)`, and say on standard error what was read."""
+    prices = read_prices(path, ReadOptions.parse(flags))
+    note(prices.summary)
+    return prices

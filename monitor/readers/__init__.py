@@ -1,0 +1,49 @@
+"""Price files as people have them, turned into series. Importing this loads neither numpy nor pandas."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from monitor.readers.options import ReadOptions
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = ["Prices", "ReadOptions", "read_columns", "read_prices"]
+
+Source = str | Path | bytes
+
+
+@dataclass(frozen=True)
+class Prices:
+    """One series as understood: valid rows only, oldest first."""
+
+    series: "pd.Series"
+    """Named floats, on a DatetimeIndex (naive or UTC), or on a RangeIndex if the file has no times."""
+    exog: "pd.DataFrame | None"
+    """On the same index, with NaN where a value was not known."""
+    summary: str
+    """One line that says what was read."""
+
+
+def read_prices(source: Source, options: ReadOptions | None = None, base: Path | None = None) -> Prices:
+    """Read one series from a path, standard input ("-") or bytes; raise `ValueError` rather than guess.
+
+    Relative paths, those in `options.exog` too, start from `base` (by default the working folder).
+
+    >>> read_prices(b"Datum;Schluss\\n14.03.2024;2.162,50\\n13.03.2024;2.174,10\\n").series.tolist()
+    [2174.1, 2162.5]
+    """
+    from monitor.readers.prices import read
+
+    return read(source, options or ReadOptions(), base, every_column=False)[0]
+
+
+def read_columns(
+    source: Source, options: ReadOptions | None = None, base: Path | None = None
+) -> dict[str, Prices]:
+    """Every numeric column of a wide file (but the exogenous ones) by name, from one parse."""
+    from monitor.readers.prices import read
+
+    found = read(source, options or ReadOptions(), base, every_column=True)
+    return {str(prices.series.name): prices for prices in found}

@@ -1,0 +1,180 @@
+"""The options for reading a file, defined once for Python, the command line and TOML."""
+
+import codecs
+import difflib
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from datetime import date, datetime
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from monitor.durations import parse_duration
+
+_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
+_TIME_FORMATS = ("dmy", "mdy", "ymd", "s", "ms", "us", "ns", "excel", "excel1904")
+
+
+def _option(default: Any, metavar: str, help: str) -> Any:
+    return field(default=default, metadata={"metavar": metavar, "help": help, "repeat": default == ()})
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Build with `ReadOptions.parse`. Whatever is left as None is worked out from the file."""
+
+    column: str | None = _option(None, "C", "The value column: a name in any case, or a position from 1.")
+    exog: tuple[str, ...] = _option(
+        (), "C", "An exogenous column, or FILE:COLUMN of another file. May be repeated."
+    )
+    exog_delay: str | None = _option(
+        None, "DURATION", "How long after its date another file's value is known (default: its period's end)."
+    )
+    where: tuple[str, ...] = _option(
+        (), "C=VALUE", "Keep only the rows with this value, such as CURRENCY=USD. May be repeated."
+    )
+    since: str | None = _option(None, "DATE", "The first date to keep.")
+    until: str | None = _option(None, "DATE", "The last date to keep.")
+    time_column: str | None = _option(None, "C", "The time column, DATE+TIME for two, or none.")
+    time_format: str | None = _option(
+        None,
+        "FORMAT",
+        "dmy, mdy, ymd, an epoch unit (s, ms, us, ns), excel, excel1904, or codes like %d%m%Y.",
+    )
+    time_zone: str | None = _option(None, "ZONE", "The zone of times with no offset, such as Europe/Berlin.")
+    decimal: str | None = _option(None, "MARK", "The decimal mark: point or comma.")
+    missing_value: tuple[str, ...] = _option(
+        (), "TEXT", "Another spelling of a missing value, such as -999. May be repeated."
+    )
+    duplicates: str | None = _option(
+        None, "RULE", "For different values at one time: refuse (default), or keep the first, last or all."
+    )
+    row_order: str | None = _option(None, "ORDER", "oldest-first or newest-first, where times cannot tell.")
+    separator: str | None = _option(None, "CHAR", "The character between cells, or tab or space.")
+    header_row: int | None = _option(None, "N", "The line that names the columns, or 0 for none.")
+    encoding: str | None = _option(None, "NAME", "The text encoding, such as cp1250.")
+    sheet: str | None = _option(None, "NAME", "The sheet of a workbook: a name, or a position from 1.")
+
+    @classmethod
+    def parse(cls, given: Mapping[str, Any]) -> "ReadOptions":
+        """Checked options; a `ValueError` starts with the name of the option at fault."""
+        values = {}
+        for name, value in given.items():
+            if name not in NAMES:
+                hint = "".join(f" Did you mean {near}?" for near in difflib.get_close_matches(name, NAMES, 1))
+                raise ValueError(f"{name}: there is no such option.{hint}")
+            if value is not None:
+                try:
+                    values[name] = _checked(name, value)
+                except ValueError as error:
+                    raise ValueError(f"{name}: {error}") from None
+        return cls(**values)
+
+
+NAMES = tuple(option.name for option in fields(ReadOptions))
+
+
+def _checked(name: str, value: Any) -> Any:
+    check = _CHECKS.get(name, str)
+    if getattr(ReadOptions, name) == ():
+        listed = value if isinstance(value, list | tuple) else [value]
+        return tuple(dict.fromkeys(check(_text(each)) for each in listed))
+    return check(_text(value))
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise ValueError(f"{value!r} should be text")
+    if value == "":
+        raise ValueError("it is empty")
+    return str(value)
+
+
+def _one_of(*choices: str) -> Callable[[str], str]:
+    def check(text: str) -> str:
+        if text.lower() not in choices:
+            raise ValueError(f"{text!r} is not one of {', '.join(choices)}")
+        return text.lower()
+
+    return check
+
+
+def _duration(text: str) -> str:
+    parse_duration(text)
+    return text
+
+
+def _condition(text: str) -> str:
+    if not text.partition("=")[0].strip() or "=" not in text:
+        raise ValueError(f"{text!r} should be COLUMN=VALUE, such as CURRENCY=USD")
+    return text
+
+
+def _date(text: str) -> str:
+    whole_period = re.fullmatch(r"\d{4}(-\d\d)?", text)
+    try:
+        datetime.fromisoformat((text + "-01-01")[:10] if whole_period else text)
+    except ValueError:
+        raise ValueError(f"{text!r} is not a date: write 2024-03-31, 2024-03 or 2024-03-31T12:00") from None
+    return text
+
+
+def _time_format(text: str) -> str:
+    if "%" not in text and text.lower() not in _TIME_FORMATS:
+        raise ValueError(f"{text!r} is not one of {', '.join(_TIME_FORMATS)}, or codes such as %d%m%Y")
+    return text if "%" in text else text.lower()
+
+
+def _zone(text: str) -> str:
+    name = "UTC" if text.upper() == "UTC" else text
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f"{text!r} is not a time zone: write a name such as Europe/Berlin or UTC") from None
+    return name
+
+
+def _decimal(text: str) -> str:
+    mark = {"point": ".", "dot": ".", "comma": ","}.get(text.lower(), text)
+    if mark not in (".", ","):
+        raise ValueError(f"{text!r} is not one of point, comma")
+    return mark
+
+
+def _separator(text: str) -> str:
+    character = _SEPARATOR_NAMES.get(text.lower(), text)
+    if len(character) != 1 or not character.isascii() or character.isalnum() or character in '"\r\n':
+        raise ValueError(f"{text!r} should be one punctuation mark, or tab or space")
+    return character
+
+
+def _line_number(text: str) -> int:
+    if not (text.isdecimal() or text.lower() == "none"):
+        raise ValueError(f"{text!r} should be a line number from 1, or 0 for no header")
+    return int(text) if text.isdecimal() else 0
+
+
+def _encoding(text: str) -> str:
+    try:
+        "".encode(text)
+        return codecs.lookup(text).name
+    except LookupError:
+        raise ValueError(f"{text!r} is not an encoding: write a name such as utf-8 or cp1250") from None
+
+
+_CHECKS: dict[str, Callable[[str], Any]] = {
+    "exog_delay": _duration,
+    "where": _condition,
+    "since": _date,
+    "until": _date,
+    "time_format": _time_format,
+    "time_zone": _zone,
+    "decimal": _decimal,
+    "duplicates": _one_of("refuse", "first", "last", "all"),
+    "row_order": _one_of("oldest-first", "newest-first"),
+    "separator": _separator,
+    "header_row": _line_number,
+    "encoding": _encoding,
+}
