@@ -1,0 +1,203 @@
+"""The courier that carries one receiver's alerts out of an outbox: at least once, and in order.
+
+courier = Courier(settings, outbox, on_trouble)   # ValueError if the settings can never work
+task = asyncio.create_task(courier.run())         # cancel it to stop; that is always prompt
+courier.wake()                                    # after committing alerts that settings.wants()
+
+delivered = await Courier(settings, outbox, on_trouble).drain()   # one shot, in place of run()
+await send_once(settings, alert)                  # a test alert; raises DeliveryError
+"""
+
+import asyncio
+import logging
+import random
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+from alerts.receivers import DeliveryError, Receiver, open_receiver
+from alerts.record import Alert
+from alerts.redaction import hide, redact
+from alerts.settings import ReceiverSettings
+
+log = logging.getLogger(__name__)
+
+LARGEST_GROUP = 1000
+# A crash repeats at most this many notifications, as they are settled together.
+LONGEST_RUN = 20
+
+
+class Outbox(Protocol):
+    """Where alerts wait, per receiver name. An error raised here ends `run` or `drain` with it."""
+
+    async def pending(self, receiver: str, limit: int) -> Sequence[Alert]:
+        """The oldest alerts not yet settled, in the order in which they were raised."""
+
+    async def settle(self, receiver: str, ids: Sequence[str], failure: str | None) -> None:
+        """Take alerts out of `pending`: delivered, or given up because of `failure`.
+
+        This need not be synced to disk: losing it only repeats a notification.
+        """
+
+
+@dataclass(frozen=True)
+class Trouble:
+    """What a courier reports. `reason` is free of secrets.
+
+    undeliverable: the receiver refused `alerts` for good. Called just before they are settled. An
+        alert about this must not be queued for the same receiver, nor raised about another such alert.
+    failing: every try has failed for `Patience.complain_after`. Once per outage; tries go on.
+    recovered: a receiver reported as failing took a notification.
+    """
+
+    kind: Literal["undeliverable", "failing", "recovered"]
+    receiver: str
+    reason: str
+    alerts: Sequence[Alert] = ()
+
+
+@dataclass(frozen=True)
+class Patience:
+    """Seconds to wait after the first failure, at most, and before reporting an outage."""
+
+    first: float = 0.25
+    longest: float = 30.0
+    complain_after: float = 300.0
+
+
+class Courier:
+    """`delivered` and `failures` count alerts and failed tries; `last_error` is None while all is well."""
+
+    def __init__(
+        self,
+        settings: ReceiverSettings,
+        outbox: Outbox,
+        on_trouble: Callable[[Trouble], None] = lambda trouble: None,
+        patience: Patience = Patience(),  # noqa: B008 (frozen)
+    ) -> None:
+        self.settings = settings
+        self.delivered = 0
+        self.failures = 0
+        self.last_error: str | None = None
+        self._receiver = _open(settings)
+        self._outbox = outbox
+        self._on_trouble = on_trouble
+        self._patience = patience
+        self._woken = asyncio.Event()
+        self._failing_since: float | None = None
+        self._complained = False
+        self._backoff = patience.first
+
+    def wake(self) -> None:
+        """Say that the outbox has grown. Call it on the event loop's thread."""
+        self._woken.set()
+
+    async def run(self) -> None:
+        """Deliver until cancelled."""
+        try:
+            while True:
+                self._woken.clear()
+                try:
+                    found = await self._deliver_next()
+                except DeliveryError as error:
+                    await asyncio.sleep(self._pause_after(error))
+                else:
+                    await (asyncio.sleep(self.settings.cooldown) if found else self._woken.wait())
+        finally:
+            await self._receiver.close()
+
+    async def drain(self, retry_for: float = 5.0) -> bool:
+        """Deliver what is pending without waiting out cooldowns; False if some of it has to stay.
+
+        A receiver that keeps failing is retried for `retry_for` seconds, and `last_error` says why.
+        """
+        try:
+            while True:
+                try:
+                    if not await self._deliver_next():
+                        return True
+                except DeliveryError as error:
+                    pause = self._pause_after(error)
+                    if self._outage() + pause > retry_for:
+                        return False
+                    await asyncio.sleep(pause)
+        finally:
+            await self._receiver.close()
+
+    async def _deliver_next(self) -> bool:
+        """Send one group, or a run of single alerts. False if nothing was pending."""
+        name, grouped = self.settings.name, self.settings.cooldown > 0
+        alerts = await self._outbox.pending(name, LARGEST_GROUP if grouped else LONGEST_RUN)
+        if not alerts:
+            return False
+        sent: list[str] = []
+        try:
+            for group in [alerts] if grouped else [[alert] for alert in alerts]:
+                if await self._deliver(group):
+                    sent.extend(alert.id for alert in group)
+        finally:
+            if sent:
+                await self._outbox.settle(name, sent, None)
+        return True
+
+    async def _deliver(self, group: Sequence[Alert]) -> bool:
+        """True if delivered, False if given up; raises if it is worth another try."""
+        name = self.settings.name
+        try:
+            await _attempt(self._receiver, group, self.settings.timeout)
+        except DeliveryError as error:
+            self.failures += 1
+            if str(error) != self.last_error:
+                log.warning("receiver %r: %s; %s", name, error, "retrying" if error.retry else "giving up")
+            self.last_error = str(error)
+            if error.retry:
+                raise
+            self._on_trouble(Trouble("undeliverable", name, str(error), group))
+            await self._outbox.settle(name, [alert.id for alert in group], str(error))
+            return False
+        if self._complained:
+            self._on_trouble(Trouble("recovered", name, "it takes alerts again"))
+        self.delivered += len(group)
+        self.last_error = self._failing_since = None
+        self._complained, self._backoff = False, self._patience.first
+        return True
+
+    def _outage(self) -> float:
+        if self._failing_since is None:
+            self._failing_since = time.monotonic()
+        return time.monotonic() - self._failing_since
+
+    def _pause_after(self, error: DeliveryError) -> float:
+        if self._outage() >= self._patience.complain_after and not self._complained:
+            self._complained = True
+            self._on_trouble(Trouble("failing", self.settings.name, str(error)))
+        pause = self._backoff * random.uniform(0.75, 1.0)
+        self._backoff = min(2 * self._backoff, self._patience.longest)
+        return max(pause, error.after)
+
+
+async def send_once(settings: ReceiverSettings, alert: Alert) -> None:
+    """One try, past any outbox. Raises `DeliveryError`, whose text is free of secrets."""
+    receiver = _open(settings)
+    try:
+        await _attempt(receiver, [alert], settings.timeout)
+    finally:
+        await receiver.close()
+
+
+def _open(settings: ReceiverSettings) -> Receiver:
+    hide(*settings.secrets())
+    return open_receiver(settings)
+
+
+async def _attempt(receiver: Receiver, alerts: Sequence[Alert], timeout: float) -> None:
+    try:
+        async with asyncio.timeout(timeout):
+            await receiver.send(alerts)
+    except TimeoutError:
+        raise DeliveryError(f"no answer within {timeout:g} s", retry=True) from None
+    except DeliveryError as error:
+        raise DeliveryError(redact(str(error)), retry=error.retry, after=error.after) from None
+    except Exception as error:  # Whatever else goes wrong in a receiver, its alerts are kept.
+        raise DeliveryError(redact(f"{type(error).__name__}: {error}"), retry=True) from None

@@ -1,0 +1,132 @@
+"""The `[[receivers]]` tables of a configuration.
+
+Use `ReceiverSettings` as a field type and validate with
+`context={"base": the configuration's folder, "parse_duration": text -> seconds}`.
+Expand `${VARIABLES}` first. Give `secrets()` to `alerts.redaction.hide`.
+"""
+
+import re
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Annotated, Any, Literal
+from urllib.parse import urlsplit
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    model_validator,
+)
+
+
+def _seconds(given: Any, info: ValidationInfo) -> Any:
+    parse = (info.context or {}).get("parse_duration")
+    return parse(given) if parse and isinstance(given, str) else given
+
+
+def _beside_configuration(path: Path, info: ValidationInfo) -> Path:
+    return Path((info.context or {}).get("base", ".")) / path.expanduser()
+
+
+def _listed(given: Any) -> Any:
+    return [given] if isinstance(given, str) else given
+
+
+def url_of(*schemes: str) -> AfterValidator:
+    """A check of a URL whose error does not quote it, as it may hold a token."""
+
+    def check(url: str) -> str:
+        try:
+            parts = urlsplit(url)
+            valid = parts.scheme in schemes and parts.hostname and parts.port != 0 and url.isprintable()
+        except ValueError:
+            valid = False
+        if not valid:
+            raise ValueError(f"write a URL that starts with {':// or '.join(schemes)}:// and names a host")
+        return url
+
+    return AfterValidator(check)
+
+
+def _check_headers(headers: dict[str, str]) -> dict[str, str]:
+    for name, value in headers.items():
+        if not re.fullmatch(r"[\w!#$%&'*+.^`|~-]+", name, re.ASCII):
+            raise ValueError("a header's name may hold only letters, digits and dashes")
+        if not (value.isascii() and value.strip().isprintable()):
+            raise ValueError(f"the header {name} must be one line of ASCII text")
+    return {name: value.strip() for name, value in headers.items()}
+
+
+Seconds = Annotated[float, BeforeValidator(_seconds), Field(ge=0, allow_inf_nan=False)]
+LocalPath = Annotated[Path, AfterValidator(_beside_configuration)]
+Headers = Annotated[dict[str, str], AfterValidator(_check_headers)]
+Words = Annotated[tuple[str, ...], BeforeValidator(_listed), Field(min_length=1)]
+
+
+class _Receiver(BaseModel):
+    """`name` keys the receiver's outbox. It defaults to the kind; the caller keeps names unique."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True, defer_build=True)
+
+    name: str = Field("", min_length=1)
+    series: Words = ("*",)
+    cooldown: Seconds = 0.0
+    timeout: Seconds = Field(10.0, gt=0)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _named_after_kind(cls, given: Any) -> Any:
+        return {"name": given.get("kind"), **given} if isinstance(given, dict) else given
+
+    def wants(self, series: str) -> bool:
+        """Whether alerts of this series go here: it is named outright or by a shell-style pattern."""
+        return any(series == pattern or fnmatchcase(series, pattern) for pattern in self.series)
+
+    def secrets(self) -> list[str]:
+        return []
+
+
+class ConsoleSettings(_Receiver):
+    kind: Literal["console"]
+
+
+class JsonlSettings(_Receiver):
+    kind: Literal["jsonl"]
+    path: LocalPath
+
+
+class HttpSettings(_Receiver):
+    url: Annotated[str, url_of("http", "https")] = Field(repr=False)
+    headers: Headers = Field({}, repr=False)
+
+    def secrets(self) -> list[str]:
+        return [self.url, *self.headers.values()]
+
+
+class WebhookSettings(HttpSettings):
+    kind: Literal["webhook"]
+
+
+class AlertmanagerSettings(HttpSettings):
+    kind: Literal["alertmanager"]
+    labels: dict[Annotated[str, Field(pattern=r"^[a-zA-Z_][a-zA-Z0-9_]*$")], str] = {}
+    resolve_after: Seconds = Field(900.0, gt=0)
+
+
+class AppriseSettings(_Receiver):
+    kind: Literal["apprise"]
+    url: str = Field(repr=False)
+    cooldown: Seconds = 60.0
+    timeout: Seconds = Field(30.0, gt=0)
+
+    def secrets(self) -> list[str]:
+        return [self.url]
+
+
+ReceiverSettings = Annotated[
+    ConsoleSettings | JsonlSettings | WebhookSettings | AlertmanagerSettings | AppriseSettings,
+    Field(discriminator="kind"),
+]

@@ -1,0 +1,233 @@
+"""The `source = {kind = ...}` tables of a configuration.
+
+Use `SourceSettings` as a field type and validate with `context={"base": the configuration's folder}`.
+Expand `${VARIABLES}` first. Give `secrets()` to `alerts.redaction.hide`.
+"""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, model_validator
+
+from alerts.settings import Headers, LocalPath, url_of
+from monitor.durations import parse_duration
+from monitor.readers.options import NAMES, ReadOptions
+
+Duration = Annotated[
+    float,
+    BeforeValidator(lambda given: parse_duration(given) if isinstance(given, str) else given),
+    Field(ge=0, allow_inf_nan=False),
+]
+SocketUrl = Annotated[str, url_of("ws", "wss"), Field(repr=False)]
+WebUrl = Annotated[str, url_of("http", "https"), Field(repr=False)]
+Text = Annotated[str, Field(min_length=1)]
+
+# A feed has no span of dates, and the series, not its source, says what is exogenous.
+_READ_KEYS = set(NAMES) - {"since", "until", "exog", "exog_delay"}
+
+
+class Source(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True, defer_build=True)
+
+    kind: str
+
+    def resolved(self) -> "Source":
+        """The general source that a preset stands for."""
+        return self
+
+    def connection(self) -> Any:
+        """Sources of one kind with equal connections share a feed."""
+        return None
+
+    def secrets(self) -> list[str]:
+        return []
+
+
+class DataSource(Source):
+    """A source of tables or, if `value_field` is given, of JSON. It takes the read options as keys too."""
+
+    value_field: Text | None = None
+    time_field: Text | None = None
+    records_field: Text | None = None
+    exog_fields: dict[str, Text] = {}
+    _read: dict[str, Any] = PrivateAttr({})
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _take_read_options(cls, given: Any, build: Any) -> Self:
+        if not isinstance(given, dict):
+            return build(given)
+        read = {key: value for key, value in given.items() if key in _READ_KEYS}
+        if isinstance(read.get("where"), dict):
+            read["where"] = [f"{name}={as_text(value)}" for name, value in read["where"].items()]
+        options = ReadOptions.parse(read)
+        source = build({key: value for key, value in given.items() if key not in read})
+        if not source.value_field and (source.time_field or source.records_field or source.exog_fields):
+            raise ValueError("value_field: a JSON source needs the path of its value, such as data.price")
+        source._read = {key: getattr(options, key) for key in read}
+        return source
+
+    def read_options(self, series: ReadOptions) -> ReadOptions:
+        """The series' options under this source's. Those of a history table say nothing about JSON."""
+        inherited = ReadOptions(exog=series.exog, time_zone=series.time_zone) if self.value_field else series
+        return replace(inherited, since=None, until=None, **self._read)
+
+
+class FileSource(DataSource):
+    kind: Literal["file"]
+    path: LocalPath
+
+    def connection(self) -> Path:
+        return self.path.absolute()
+
+
+class StdinSource(DataSource):
+    kind: Literal["stdin"]
+
+
+class ReplaySource(DataSource):
+    """Plays `path`, or a bundled daily oil price, one reading `every` so often, after `burst` at once."""
+
+    kind: Literal["replay"]
+    path: LocalPath | None = None
+    dataset: Literal["wti", "brent", "sp500", "nasdaq"] = "wti"
+    every: Duration = 0.1
+    burst: int = Field(0, ge=0)
+
+    def connection(self) -> Any:
+        return self.path or self.dataset, self.every, self.burst
+
+
+class RemoteSource(DataSource):
+    url: str
+    headers: Headers = Field({}, repr=False)
+
+    def connection(self) -> Any:
+        return self.url, tuple(sorted(self.headers.items()))
+
+    def secrets(self) -> list[str]:
+        return [self.url, *self.headers.values()]
+
+
+class WebsocketSource(RemoteSource):
+    kind: Literal["websocket"]
+    url: SocketUrl
+    value_field: Text
+    subscribe: Annotated[
+        list[dict[str, Any] | str],
+        BeforeValidator(lambda given: given if isinstance(given, list) else [given]),
+    ] = Field([], repr=False)
+    reconnect_after: Duration | None = Field(None, gt=0)
+
+
+class Scheduled(Source):
+    """`every` is a duration, `monthly`, `month-end` or a crontab line, in the zone `schedule_zone`."""
+
+    every: str = "1h"
+    schedule_zone: str = "UTC"
+
+    @model_validator(mode="after")
+    def _check_schedule(self) -> Self:
+        from monitor.triggers import trigger
+
+        trigger(self.every, self.schedule_zone)
+        return self
+
+
+class PollSource(RemoteSource, Scheduled):
+    kind: Literal["poll"]
+    url: WebUrl
+    every: str = "1min"
+    timeout: Duration = Field(30.0, gt=0)
+
+    def connection(self) -> Any:
+        return super().connection(), self.every, self.schedule_zone
+
+
+class Preset(Source):
+    url: str
+    symbol: Text
+
+    def secrets(self) -> list[str]:
+        return [self.url]
+
+
+class ExchangeSource(Preset):
+    """`monitor.feeds.exchanges` knows what each exchange says."""
+
+    reconnect_after: Duration | None = Field(None, gt=0)
+
+    def connection(self) -> Any:
+        return self.url
+
+
+class CoinbaseSource(ExchangeSource):
+    kind: Literal["coinbase"]
+    url: SocketUrl = "wss://ws-feed.exchange.coinbase.com"
+
+
+class BinanceSource(ExchangeSource):
+    kind: Literal["binance"]
+    url: SocketUrl = "wss://data-stream.binance.vision/ws"
+    interval: Annotated[str, Field(pattern=r"^(1s|(1|3|5|15|30)m|(1|2|4|6|8|12)h|[13]d|1w|1M)$")] | None = (
+        None
+    )
+
+
+class KrakenSource(ExchangeSource):
+    kind: Literal["kraken"]
+    url: SocketUrl = "wss://ws.kraken.com/v2"
+
+
+class TablePreset(Preset, Scheduled):
+    symbol: str = Field(pattern=r"^\w+$")
+
+    def _poll(self, query: str, **read: Any) -> Source:
+        url = self.url + ("&" if "?" in self.url else "?") + query
+        schedule = {"every": self.every, "schedule_zone": self.schedule_zone}
+        # The layout is the provider's, whatever the series says about its history file.
+        layout = dict.fromkeys(_READ_KEYS - {"time_zone"}) | read
+        return PollSource.model_validate({"kind": "poll", "url": url, **schedule, **layout})
+
+
+class FredSource(TablePreset):
+    kind: Literal["fred"]
+    url: WebUrl = "https://fred.stlouisfed.org/graph/fredgraph.csv"
+
+    def resolved(self) -> Source:
+        return self._poll(f"id={self.symbol.upper()}", column=self.symbol.upper())
+
+
+class EcbSource(TablePreset):
+    kind: Literal["ecb"]
+    url: WebUrl = "https://data-api.ecb.europa.eu/service/data/EXR"
+
+    def resolved(self) -> Source:
+        currency = self.symbol.upper()
+        base, mark, query = self.url.partition("?")
+        rates = self.model_copy(update={"url": f"{base.rstrip('/')}/D.{currency}.EUR.SP00.A{mark}{query}"})
+        return rates._poll(
+            "format=csvdata", column="OBS_VALUE", time_column="TIME_PERIOD", where=f"CURRENCY={currency}"
+        )
+
+
+SourceSettings = Annotated[
+    FileSource
+    | StdinSource
+    | ReplaySource
+    | WebsocketSource
+    | PollSource
+    | CoinbaseSource
+    | BinanceSource
+    | KrakenSource
+    | FredSource
+    | EcbSource,
+    Field(discriminator="kind"),
+]
+
+
+def as_text(value: Any) -> str:
+    """A JSON or TOML scalar as `where` compares it."""
+    return value if isinstance(value, str) else json.dumps(value, default=str)
