@@ -6,17 +6,17 @@ DAY = 86400.0
 YEAR = 365.25 * DAY
 
 _UNITS = {
-    "millisecond": (0.001, "ms"),
-    "second": (1.0, "s", "sec"),
-    "minute": (60.0, "m", "min"),
-    "hour": (3600.0, "h", "hr"),
-    "day": (DAY, "d"),
-    "week": (7 * DAY, "w"),
-    "month": (YEAR / 12, "mo"),
-    "year": (YEAR, "y", "yr"),
+    "millisecond": (0.001, ["ms"]),
+    "second": (1.0, ["s", "sec"]),
+    "minute": (60.0, ["m", "min"]),
+    "hour": (3600.0, ["h", "hr"]),
+    "day": (DAY, ["d"]),
+    "week": (7 * DAY, ["w"]),
+    "month": (YEAR / 12, ["mo"]),
+    "year": (YEAR, ["y", "yr"]),
 }
 _SECONDS = {
-    spelling: seconds for name, (seconds, *short) in _UNITS.items() for spelling in (name, name + "s", *short)
+    spelling: seconds for name, (seconds, short) in _UNITS.items() for spelling in (name, name + "s", *short)
 }
 
 

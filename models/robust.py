@@ -1,0 +1,20 @@
+"""The usual size of a deviation, and what lies far outside it."""
+
+import numpy as np
+
+from models.equation import Array
+
+GROSS = 10.0
+"""A deviation of this many usual sizes is kept out of a model's lags."""
+
+
+def usual_size(values: Array) -> float:
+    """The standard deviation for normal values; unmoved by a few outliers, and by ties such as a peg."""
+    deviations = np.abs(values - np.median(values))
+    moved = deviations[deviations > 1e-9 * deviations.max(initial=0.0)]
+    return float(np.quantile(moved, 0.9, method="lower")) / 1.645 if len(moved) else 0.0
+
+
+def skewness(values: Array) -> float:
+    centred = values - values.mean()
+    return float(np.mean(centred**3) / np.mean(centred**2) ** 1.5)

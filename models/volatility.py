@@ -1,0 +1,59 @@
+"""GARCH(1,1) volatility: fitted by arch, streamed by its plain recursion."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.equation import Array
+from models.robust import usual_size
+
+CAP = 16.0
+"""A squared innovation counts for at most this many variances, so that one bad tick cannot blind the chart."""
+SHORTEST_HISTORY = 100
+
+
+@dataclass(frozen=True)
+class Garch:
+    """`variance[t+1] = omega + alpha * min(e[t]^2, CAP * variance[t]) + beta * variance[t]`."""
+
+    omega: float
+    alpha: float
+    beta: float
+
+    def after(self, variance: float, innovation: float) -> float:
+        square, most = innovation * innovation, CAP * variance
+        return self.omega + self.alpha * (square if square < most else most) + self.beta * variance
+
+    def variances(self, variance: float, innovations: Array) -> Array:
+        """The variance at each innovation, from the first one given, and the one after the last."""
+        omega, alpha, beta, capped = self.omega, self.alpha, self.beta, self.alpha * CAP + self.beta
+        path = [variance]
+        path += [
+            variance := omega
+            + (alpha * square + beta * variance if square < CAP * variance else capped * variance)
+            for square in (innovations * innovations).tolist()
+        ]
+        return np.array(path)
+
+
+def fit_garch(residuals: Array) -> Garch:
+    """Raises ValueError if arch finds no usable maximum."""
+    from arch.univariate import GARCH, Normal, StudentsT, ZeroMean
+
+    size = usual_size(residuals)
+    scaled = np.clip(residuals / size, -8, 8)
+    # With many ties, the t likelihood grows without bound as the variance goes to zero.
+    tied = np.mean(np.abs(scaled - np.median(scaled)) < 0.02) > 0.2
+    for law in [Normal()] if tied else [StudentsT(), Normal()]:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            model = ZeroMean(scaled, volatility=GARCH(1, 0, 1), distribution=law, rescale=False)
+            result = model.fit(disp="off", show_warning=False)
+        omega, alpha, beta = result.params.to_numpy()[:3]
+        if result.convergence_flag == 0 and np.isfinite([omega, alpha, beta]).all():
+            beta = min(beta, 0.9999 - alpha)
+            # The floor keeps a pegged stretch from shrinking the variance to nothing.
+            omega = max(omega, 0.01 * (1 - beta))
+            return Garch(float(omega * size**2), float(max(alpha, 0.0)), float(max(beta, 0.0)))
+    raise ValueError("the GARCH fit did not converge: use volatility=constant")
