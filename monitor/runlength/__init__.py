@@ -1,0 +1,1 @@
+"""Run lengths and limits: exact, simulated, and as the papers publish them."""
