@@ -14,7 +14,7 @@ _URL = re.compile(r"\b([a-zA-Z][a-zA-Z0-9+.-]{0,30})://([^\s\"<>]*[^\s\"<>'.,:;)
 _WEB_SCHEMES = ("http", "https", "ws", "wss")
 # Shorter pieces of a URL, and plain words, would mask ordinary text wherever it appears.
 _SHORTEST_SECRET = 4
-_ORDINARY = re.compile(r"[A-Za-z][a-z]{0,11}|[A-Z]{1,11}|[\d.-]{1,10}")
+_ORDINARY = re.compile(r"[A-Za-z][a-z]{0,11}|[A-Z]{1,11}|[A-Z]{2,5}[-_][A-Z]{2,5}|[\d.-]{1,10}")
 
 _secrets: set[str] = set()
 _pattern: re.Pattern[str] | None = None

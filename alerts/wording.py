@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from alerts.record import Alert
+from alerts.redaction import redact
 
 _LISTED = 20
 _LATE = timedelta(minutes=2)
@@ -15,6 +16,11 @@ _LATE = timedelta(minutes=2)
 def printable(text: str) -> str:
     """One line, with control characters spelt out, so that it cannot steer a terminal or add a header."""
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+
+
+def excerpt(text: str, length: int = 200) -> str:
+    """The start of what another program said, fit for a message. A secret that was cut would not be found."""
+    return printable(redact(" ".join(text[:4096].split()))[:length])
 
 
 def line(alert: Alert) -> str:

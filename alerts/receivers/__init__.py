@@ -16,6 +16,10 @@ class DeliveryError(Exception):
         self.after = after
 
 
+def is_temporary(http_status: int) -> bool:
+    return http_status in (408, 425, 429) or http_status >= 500
+
+
 class Receiver:
     async def send(self, alerts: Sequence[Alert]) -> None:
         """Deliver the alerts, oldest first, as one notification, or raise `DeliveryError`."""
