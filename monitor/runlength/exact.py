@@ -19,6 +19,8 @@ _MOST_STEPS = 50_000
 
 
 def arl(scheme: Scheme, noise: Noise) -> float:
+    if scheme.lower >= scheme.upper:
+        return 1.0
     return _converged(scheme, lambda grid: _arl(Kernel(scheme, noise, grid)))[0]
 
 

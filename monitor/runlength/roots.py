@@ -29,7 +29,7 @@ def increasing_root(
         elif not below < proposal < above or abs(value) > 0.7 * abs(last_value):
             proposal = (below + above) / 2
         # Rounding, or a change of grid, can leave a small step in the function just at its root.
-        if proposal == point or above - below <= 1e-13 * abs(point):
+        if proposal == point or above - below <= 1e-15 * abs(point):
             if abs(value) <= 1e4 * tolerance:
                 return point
             break

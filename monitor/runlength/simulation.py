@@ -261,7 +261,12 @@ def _or_infinite(lower: float | None, upper: float | None) -> tuple[float, float
 
 def _relative_error(alarms: np.ndarray) -> float:
     """From the scatter between paths, which are independent although one path's alarms are not."""
-    return float(alarms.std(ddof=1) / alarms.mean() / math.sqrt(len(alarms))) if alarms.any() else math.inf
+    mean, variance = float(alarms.mean()), float(alarms.var(ddof=1))
+    if not mean:
+        return math.inf
+    # Alarms as regular as a clock keep all the paths in step, so that all can miscount by the same half.
+    in_step = max(0.5 - variance / mean, 0)
+    return math.sqrt(variance / len(alarms) + in_step**2) / mean
 
 
 def _spacing(lower: float | None, upper: float | None, alarms: np.ndarray, steps: int) -> Spacing:
