@@ -74,7 +74,7 @@ class Courier:
         settings: ReceiverSettings,
         outbox: Outbox,
         on_trouble: Callable[[Trouble], None] = lambda trouble: None,
-        patience: Patience = Patience(),  # noqa: B008 (frozen)
+        patience: Patience = Patience(),
     ) -> None:
         self.settings = settings
         self.delivered = 0

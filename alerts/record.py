@@ -49,7 +49,8 @@ class Alert:
         For a signal, `identity` names the reading (its time, or its index if it has none) and never
         comes from the wall clock, so that judging a reading again gives the same id.
 
-        >>> Alert.create("gold", "signal", 7, message="a").id == Alert.create("gold", "signal", 7, message="b").id
+        >>> first, again = (Alert.create("gold", "signal", 7, message=text) for text in "ab")
+        >>> first.id == again.id
         True
         """
         digest = hashlib.sha256(json.dumps([series, kind, str(identity)]).encode()).hexdigest()

@@ -2,7 +2,8 @@
 
 Use `ReceiverSettings` as a field type and validate with
 `context={"base": the configuration's folder, "parse_duration": text -> seconds}`.
-Expand `${VARIABLES}` first. Give `secrets()` to `alerts.redaction.hide`.
+Expand `${VARIABLES}` first. Give `secrets()` to `alerts.redaction.hide`. Show only the place and
+the message of a validation error: its input may hold a secret.
 """
 
 import re
@@ -69,7 +70,7 @@ Words = Annotated[tuple[str, ...], BeforeValidator(_listed), Field(min_length=1)
 class _Receiver(BaseModel):
     """`name` keys the receiver's outbox. It defaults to the kind; the caller keeps names unique."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True, defer_build=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
     name: str = Field("", min_length=1)
     series: Words = ("*",)

@@ -144,8 +144,8 @@ def _listed(numbers: set[int]) -> str:
 
 def _expand(field: str, what: str, low: int, high: int, names: tuple[str, ...] = ()) -> set[int]:
     def number(word: str) -> int:
-        if word[:3] in names and word.isalpha():
-            return low + names.index(word[:3])
+        if word in names:
+            return low + names.index(word)
         if not word.isdecimal() or not low <= int(word) <= high:
             raise ValueError(f"the {what} {word!r} should be from {low} to {high}")
         return int(word)

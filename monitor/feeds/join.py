@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 
-def _seconds(time: datetime) -> float:
+def epoch_seconds(time: datetime) -> float:
     return (time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp()
 
 
@@ -31,7 +31,7 @@ class AsOf:
 
     def add(self, time: datetime, value: float) -> None:
         """Of values with one time, the last to arrive counts."""
-        seconds = _seconds(time)
+        seconds = epoch_seconds(time)
         place = bisect_right(self._times, seconds)
         if place and self._times[place - 1] == seconds:
             self._values[place - 1] = value
@@ -43,7 +43,7 @@ class AsOf:
 
     def at(self, time: datetime) -> float:
         """The value for an observation at this time, or NaN, which a monitor counts as missing."""
-        seconds = _seconds(time)
+        seconds = epoch_seconds(time)
         known = bisect_right(self._times, seconds)
         if not known:
             return math.nan
@@ -52,7 +52,7 @@ class AsOf:
 
     def reached(self, time: datetime) -> bool:
         """Whether the source has got this far, so that `at(time)` is final. Until then one may wait."""
-        return bool(self._times) and self._times[-1] >= _seconds(time)
+        return bool(self._times) and self._times[-1] >= epoch_seconds(time)
 
     def state(self) -> dict[str, Any]:
         return {"times": list(self._times), "values": list(self._values)}

@@ -10,7 +10,7 @@ from monitor.durations import parse_duration
 
 AWKWARD = '<!channel> & "x"'
 QUICK = Patience(first=0.01, longest=0.05)
-_SETTINGS = TypeAdapter(ReceiverSettings)
+_SETTINGS = TypeAdapter(ReceiverSettings, config={"hide_input_in_errors": True})
 
 
 def settings(kind, base=".", **keys):

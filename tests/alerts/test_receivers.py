@@ -154,7 +154,8 @@ def test_a_program_can_exit_while_apprise_hangs(hook):
 import asyncio, sys
 from tests.alerts.support import Post, settings, signal
 async def main():
-    async with Post(settings("apprise", url="json://{HOST}:{hook.port}/?rto=600", timeout="1h")).running() as post:
+    receiver = settings("apprise", url="json://{HOST}:{hook.port}/?rto=600", timeout="1h")
+    async with Post(receiver).running() as post:
         post.add(signal())
         await asyncio.to_thread(sys.stdin.read)
 asyncio.run(main())
