@@ -1,0 +1,130 @@
+"""Choose a model's orders by the Bayesian information criterion (BIC)."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from models.equation import Array, divide
+from models.goodness import clustering
+from models.regression import Regression
+from models.robust import usual_size
+from models.spec import ModelSpec
+
+_CALENDAR_PERIODS = (4, 5, 7, 12, 24, 52, 168)
+_SHORTEST_FOR_MA, _SHORTEST_FOR_LONG_MEMORY = 50, 150
+# The orders are plain long before this, and the search would only get slower.
+_LONGEST = 5000
+
+
+class _Orders(NamedTuple):
+    p: int = 0
+    q: int = 0
+    fractional: bool = False
+    P: int = 0
+    Q: int = 0
+
+
+def choose_orders(series: Array, exog: Mapping[str, Array], trend: bool) -> tuple[ModelSpec, str]:
+    recent = {name: column[-_LONGEST:] for name, column in exog.items()}
+    search = _Search(Regression(ModelSpec("arx", trend=trend), series[-_LONGEST:], recent))
+    best = search.descend(search.best([_Orders(p) for p in range(search.most_lags + 1)]))
+    if period := _season(search.residuals(best)):
+        search.period = period
+        best = search.descend(best)
+    reasons = [f"it has the least BIC of the {len(search.fitted)} models tried"]
+    reasons += ["the history shows long memory"] * best.fractional
+    reasons += [f"it repeats every {period} observations"] * bool(best.P or best.Q)
+    reasons += ["earlier values do not help to predict the next"] * (best == _Orders())
+    return search.spec(best), "; ".join(reasons)
+
+
+class _Search:
+    def __init__(self, base: Regression) -> None:
+        self.count, self.period = len(base.series), 0
+        self.most_lags = max(min(5, (self.count - base.size) // 12), 0)
+        self.fitted: dict[_Orders, Array] = {}
+        self.base = base
+        rough = self.residuals(_Orders(self.most_lags))
+        if self.count >= 100 and clustering(rough).p_value < 0.01:
+            # Unweighted, a few turbulent weeks would choose the orders.
+            size = usual_size(rough)
+            recent = size + divide(0.1 * (np.abs(rough) - size), np.array([1.0, -0.9]))
+            before = np.concatenate([np.full(self.most_lags + 1, size), recent[:-1]])
+            self.base, self.fitted = replace(base, weights=size / (before + 0.2 * size)), {}
+
+    def spec(self, orders: _Orders) -> ModelSpec:
+        p, q, fractional, seasonal_p, seasonal_q = orders
+        trend, period = self.base.spec.trend, self.period if seasonal_p or seasonal_q else 0
+        if fractional or period:
+            return ModelSpec(
+                "sarfima", p, q, seasonal_p, seasonal_q, period, None if fractional else 0.0, 0.0, trend
+            )
+        return ModelSpec("armax" if p and q else "max" if q else "arx", p, q, trend=trend)
+
+    def residuals(self, orders: _Orders) -> Array:
+        if orders not in self.fitted:
+            regression = replace(self.base, spec=self.spec(orders))
+            residuals = regression.residuals(regression.least_squares())
+            weights = 1.0 if regression.weights is None else regression.weights[regression.skipped :]
+            self.fitted[orders] = residuals * weights
+        return self.fitted[orders]
+
+    def best(self, candidates: list[_Orders]) -> _Orders:
+        # Every model is judged on the same values.
+        shared = self.count - self.most_lags - self.period
+
+        def criterion(orders: _Orders) -> float:
+            variance = max(float(np.mean(self.residuals(orders)[-shared:] ** 2)), 1e-20)
+            return shared * np.log(variance) + sum(orders) * np.log(shared)
+
+        return min(candidates, key=criterion)
+
+    def descend(self, orders: _Orders) -> _Orders:
+        while (better := self.best([orders, *filter(self._affordable, self._rivals(orders))])) != orders:
+            orders = better
+        return orders
+
+    def _rivals(self, orders: _Orders) -> Iterator[_Orders]:
+        """The simplest model of each family, and those one step away."""
+        for p, q, fractional in ((0, 1, False), (1, 1, False), (0, 0, True)):
+            yield orders._replace(p=p, q=q, fractional=fractional)
+        if orders.p + orders.q + orders.fractional > 1:
+            yield orders._replace(p=1, q=0, fractional=True)
+        if orders != _Orders():
+            for step in (-1, 1):
+                yield orders._replace(p=orders.p + step)
+                yield orders._replace(q=orders.q + step)
+            yield orders._replace(fractional=not orders.fractional)
+        if self.period:
+            for seasonal_p, seasonal_q in ((1, 0), (0, 1), (1, 1), (0, 0)):
+                yield orders._replace(P=seasonal_p, Q=seasonal_q)
+
+    def _affordable(self, orders: _Orders) -> bool:
+        mixed = orders.q or orders.fractional
+        return (
+            0 <= orders.p <= (min(2, self.most_lags) if mixed else self.most_lags)
+            and 0 <= orders.q <= (3 if self.count - self.base.size >= _SHORTEST_FOR_MA else 0)
+            and (not orders.fractional or (self.count >= _SHORTEST_FOR_LONG_MEMORY and orders.q <= 1))
+        )
+
+
+def _season(residuals: Array) -> int:
+    """The lag with the plainest autocorrelation, if any stands out; a calendar's periods need less proof."""
+    count = len(residuals)
+    clipped = np.clip(residuals, *np.quantile(residuals, [0.01, 0.99]))
+    clipped = clipped - clipped.mean()
+    lags = range(4, min(count // 4, 400) + 1)
+    if not lags or not clipped.any():
+        return 0
+    evidence = {
+        lag: abs(clipped[lag:] @ clipped[:-lag]) / (clipped @ clipped) * count / np.sqrt(count - lag)
+        - (3.0 if lag in _CALENDAR_PERIODS else 4.5)
+        for lag in lags
+    }
+    period = max(evidence, key=evidence.__getitem__)
+    if evidence[period] <= 0:
+        return 0
+    # A strong season shows almost as plainly at its multiples.
+    return min(lag for lag in lags if period % lag == 0 and evidence[lag] >= 0.6 * evidence[period])

@@ -1,0 +1,69 @@
+"""Repair bad ticks and changes of unit in a history, before it is fitted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.equation import Array
+from models.robust import GROSS, usual_size
+
+_NEIGHBOURS = 5
+
+
+@dataclass(frozen=True)
+class Cleaned:
+    values: Array
+    bad_ticks: list[int]
+    unit_changes: list[tuple[int, float]]
+
+
+def clean(history: Array) -> Cleaned:
+    """Replace lone wild values by their neighbours' mean, and put the whole history in its latest unit."""
+    values = history.copy()
+    bad_ticks = _mend_ticks(values)
+    unit_changes = _mend_units(values) if (values > 0).all() else []
+    if unit_changes:
+        bad_ticks += _mend_ticks(values)
+    return Cleaned(values, sorted(bad_ticks), unit_changes)
+
+
+def _mend_ticks(values: Array) -> list[int]:
+    # Mirrored ends give the first and last value two neighbours.
+    padded = np.pad(values, 1, mode="reflect")
+    around = (padded[:-2] + padded[2:]) / 2
+    wild = _there_and_back(padded)
+    out_of_scale = (values > 5 * around) | (values < around / 5)
+    if (values > 0).all():
+        wild = _there_and_back(np.log(padded)) | (wild & out_of_scale)
+    # At either end, only a value out of all scale can be told from a real jump.
+    wild[[0, -1]] &= out_of_scale[[0, -1]]
+    # A wild second value makes a sound first one look wild too.
+    wild[[0, -1]] &= ~wild[[1, -2]]
+    values[wild] = around[wild]
+    return np.flatnonzero(wild).tolist()
+
+
+def _there_and_back(levels: Array) -> Array:
+    moves = np.diff(levels)
+    there, back = moves[:-1], moves[1:]
+    smaller = np.minimum(np.abs(there), np.abs(back))
+    # A short history is judged without its largest moves, which would otherwise set the usual size.
+    ordinary = moves[np.argsort(np.abs(moves))[:-4]]
+    size = usual_size(ordinary) or usual_size(moves)
+    return (smaller > GROSS * size) & (np.abs(there + back) < 0.4 * smaller)
+
+
+def _mend_units(values: Array) -> list[tuple[int, float]]:
+    digits = np.log10(values)
+    moves = np.diff(digits)
+    least = max(0.7, 0.6 * GROSS * usual_size(moves))
+    changes = []
+    for position in (np.flatnonzero(np.abs(moves) > least) + 1).tolist():
+        before, after = digits[max(position - _NEIGHBOURS, 0) : position], digits[position:][:_NEIGHBOURS]
+        step = float(np.median(after) - np.median(before))
+        power = round(step)
+        if power and max(abs(step - power), abs(moves[position - 1] - power)) < 0.15 + 3 * usual_size(moves):
+            values[:position] *= 10.0**power
+            digits[:position] += power
+            changes.append((position, 10.0**power))
+    return changes

@@ -1,0 +1,73 @@
+"""A fitted model: all that is needed to score readings, and what the fit found."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from models.equation import Equation
+from models.exogenous import Regressor
+from models.noise import Law
+from models.spec import ModelSpec
+from models.transforms import Transform
+from models.volatility import Garch
+
+
+@dataclass(frozen=True)
+class Model:
+    """Noise is the innovation, divided by its volatility if there is a `garch`.
+
+    Noise outside `ordinary` is an incident, and the `settling` readings after one are judged leniently.
+    """
+
+    spec: ModelSpec
+    transform: Transform
+    regressors: tuple[Regressor, ...]
+    equation: Equation
+    garch: Garch | None
+    law: Law
+    ordinary: tuple[float, float]
+    settling: int
+    residual_count: int
+    findings: dict[str, Any]
+
+    @property
+    def label(self) -> str:
+        return self.spec.label(len(self.equation.exog))
+
+    @property
+    def dynamic_terms(self) -> int:
+        """How many estimated coefficients act on the series' own past."""
+        return self.spec.p + self.spec.q + self.spec.P + self.spec.Q + (self.spec.d is None)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "spec": asdict(self.spec),
+            "transform": self.transform.name,
+            "regressors": [[each.name, each.transform.name, each.lags] for each in self.regressors],
+            "equation": asdict(self.equation),
+            "garch": self.garch and asdict(self.garch),
+            "noise": self.law.to_dict(),
+            "ordinary": self.ordinary,
+            "settling": self.settling,
+            "residual_count": self.residual_count,
+            "findings": self.findings,
+        }
+
+    @classmethod
+    def from_dict(cls, saved: dict[str, Any]) -> "Model":
+        terms: dict[str, Any] = {
+            name: tuple(value) if isinstance(value, list) else value
+            for name, value in saved["equation"].items()
+        }
+        low, high = saved["ordinary"]
+        return cls(
+            ModelSpec(**saved["spec"]),
+            Transform(saved["transform"]),
+            tuple(Regressor(name, Transform(how), tuple(lags)) for name, how, lags in saved["regressors"]),
+            Equation(**terms),
+            saved["garch"] and Garch(**saved["garch"]),
+            Law.from_dict(saved["noise"]),
+            (float(low), float(high)),
+            int(saved["settling"]),
+            int(saved["residual_count"]),
+            saved["findings"],
+        )

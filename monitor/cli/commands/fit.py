@@ -1,0 +1,38 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from monitor.cli.groups import option_group
+from monitor.cli.monitors import refuse_overwrite, warn
+from monitor.cli.output import AsJson, note, print_json, say
+from monitor.cli.reading import read_file
+from monitor.options import Options
+from monitor.readers import ReadOptions
+
+
+@option_group("reading", ReadOptions)
+@option_group("options", Options)
+def command(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="The price history, or - for standard input.")],
+    *,
+    save: Annotated[Path | None, typer.Option(metavar="F.json", help="Save the monitor here.")] = None,
+    as_json: AsJson = False,
+    options: dict[str, Any],
+    reading: dict[str, Any],
+) -> None:
+    """Fit a price history, test its residuals and set the limits."""
+    from monitor.core.monitor import Monitor
+
+    Options.parse(options)
+    refuse_overwrite(file, save)
+    prices = read_file(file, reading)
+    monitor = Monitor.fit(prices.series, prices.exog, **options)
+    warn(monitor.warnings)
+    if save:
+        save.write_text(monitor.to_json(), encoding="utf-8")
+        note(f"Saved the monitor to {save}")
+    if as_json:
+        print_json(monitor.summary())
+    else:
+        say(monitor.describe())

@@ -1,0 +1,136 @@
+"""The part of a monitor that only a fit changes."""
+
+import json
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from models.model import Model
+from models.remarks import Remarks
+from models.simulate import Process
+from models.spec import ModelSpec
+from models.tracker import Tracker
+from monitor.charts import Chart, parse_spec
+from monitor.core import times
+from monitor.core.history import Readings
+from monitor.core.limits import Limits, set_limits
+from monitor.durations import describe_duration, parse_duration
+from monitor.options import LARGEST_ARL0, SMALLEST_ARL0, Options
+
+if TYPE_CHECKING:
+    from models.fit import Fit
+
+_KEPT_EXOG_EFFECTS = 500
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """`exog_effects` are the history's latest, which stand in for future ones when the model is simulated."""
+
+    options: Options
+    model: Model
+    limits: Limits
+    target: float
+    pace: float | None
+    exog_effects: list[float]
+    notes: list[str]
+    warnings: list[str]
+
+    @cached_property
+    def text(self) -> str:
+        parts = {
+            "options": self.options.to_dict(),
+            "model": self.model.to_dict(),
+            "limits": asdict(self.limits),
+        }
+        plain = {
+            name: getattr(self, name) for name in ("target", "pace", "exog_effects", "notes", "warnings")
+        }
+        return json.dumps(parts | plain, separators=(",", ":"), allow_nan=False)
+
+    @classmethod
+    def from_dict(cls, saved: dict[str, Any]) -> "Fitted":
+        parts = {
+            "options": Options.parse(saved["options"]),
+            "model": Model.from_dict(saved["model"]),
+            "limits": Limits(**saved["limits"]),
+        }
+        return cls(**saved | parts)
+
+    @cached_property
+    def arl0_range(self) -> tuple[float, float] | None:
+        """The real ARL0 for the middle 80% of histories of this length; only for exact limits."""
+        from monitor.core.uncertainty import EstimationError
+        from monitor.runlength.calibration import paired_limit, upper_limit
+
+        if self.options.limits != "exact" or self.limits.upper is None:
+            return None
+        chart, watch = Chart.parse(self.options.chart), self.options.watch
+        nominal = (paired_limit if watch == "both" else upper_limit)(chart, self.target)
+        low, high = EstimationError(self.model, chart, watch, nominal).ratios(self.limits.upper, [0.1, 0.9])
+        return max(self.target * low, 1.0), max(self.target * high, 1.0)
+
+
+def fit_history(
+    history: Readings, options: Options, first_index: int = 0, pace: float | None = None
+) -> tuple[Fitted, "Fit", Any]:
+    """Also gives the positions of the readings used. A refit passes the first fit's `pace`."""
+    from models.fit import LONGEST_HISTORY, Request, fit
+
+    complete = np.flatnonzero(np.isfinite(history.values) & np.isfinite(history.exog).all(axis=1))
+    rows = complete[-LONGEST_HISTORY:]
+    remarks = Remarks(
+        lambda position: times.in_words(history.time(rows[position]), first_index + rows[position])
+    )
+    if skipped := len(history) - len(complete):
+        remarks.note(f"Skipped {skipped:,} of the history's {len(history):,} readings for a missing value.")
+    if len(rows) < len(complete):
+        remarks.note(f"The fit uses the latest {len(rows):,} of the history's {len(complete):,} values.")
+    unfiltered = options.watch == "spread" and options.volatility == "auto"
+    request = Request(
+        None if options.model == "auto" else ModelSpec.build(*parse_spec(options.model)),
+        options.transform,
+        options.noise,
+        "unfiltered" if unfiltered else options.volatility,
+        options.exog_lags,
+    )
+    exog = dict(zip(history.exog_names, history.exog[rows].T, strict=True))
+    try:
+        with np.errstate(all="ignore"):
+            found = fit(history.values[rows], exog, request, remarks)
+    except (np.linalg.LinAlgError, ArithmeticError) as error:
+        raise ValueError(
+            f"the model could not be fitted to this history ({error}): try a smaller one"
+        ) from error
+    pace = pace or history.pace(rows)
+    target = _target(options.arl0, pace)
+    effects = found.exog_effects[-_KEPT_EXOG_EFFECTS:].tolist() if exog else [0.0]
+    limits = set_limits(found, process_of(found.model, found.tracker, effects), options, target, remarks)
+    return (
+        Fitted(options, found.model, limits, target, pace, effects, remarks.notes, remarks.warnings),
+        found,
+        rows,
+    )
+
+
+def process_of(model: Model, tracker: Tracker, exog_effects: list[float]) -> Process:
+    effects = np.array(exog_effects)
+    return Process(
+        model.equation, model.law, model.garch, effects, tracker.carried, tracker.time, tracker.variance
+    )
+
+
+def _target(arl0: float | str, pace: float | None) -> float:
+    if not isinstance(arl0, str):
+        return arl0
+    if pace is None:
+        raise ValueError(f"arl0: {arl0} is a duration, but the history has no times: give a count")
+    count = parse_duration(arl0) / pace
+    if not SMALLEST_ARL0 <= count <= LARGEST_ARL0:
+        raise ValueError(
+            f"arl0: with an observation every {describe_duration(pace)}, {arl0} is {count:.3g} observations, "
+            "and the target must be from 2 to 1e9"
+        )
+    return count

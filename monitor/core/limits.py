@@ -1,0 +1,134 @@
+"""A monitor's control limits, by each of the four methods."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from models.noise import Exponential
+from models.remarks import Remarks
+from models.simulate import Process
+from monitor.charts import Chart, parse_spec
+from monitor.options import Options
+
+if TYPE_CHECKING:
+    from models.fit import Fit
+
+
+@dataclass(frozen=True)
+class Limits:
+    """`arl0` is what these limits give if the fitted model is right, with a standard error if simulated."""
+
+    lower: float | None
+    upper: float | None
+    arl0: float
+    standard_error: float | None = None
+    input_mean: float = 1.0
+    varying: bool = False
+
+    def __post_init__(self) -> None:
+        given = [limit for limit in (self.lower, self.upper) if limit is not None]
+        if not given or not all(map(math.isfinite, given)) or given != sorted(set(given)):
+            raise ValueError(f"the limits {self.lower} and {self.upper} leave the chart no room")
+
+
+def set_limits(fit: "Fit", process: Process, options: Options, target: float, remarks: Remarks) -> Limits:
+    chart = Chart.parse(options.chart)
+    method, settings = parse_spec(options.limits)
+    if options.on == "observations":
+        if fit.model.equation.trend:
+            remarks.warn(
+                "The observations follow a trend, so they will leave any fixed limits: use on=residuals."
+            )
+        if method == "published":
+            return _published(fit, process, chart, options.watch, target, remarks)
+        limits = _on_observations(fit, process, chart, options.watch, target, settings)
+    elif method == "exact":
+        return _exact(fit, chart, options, target, remarks)
+    else:
+        limits = _on_scores(chart, options.watch == "both", target, settings)
+    if method == "sigma":
+        remarks.warn(
+            f"Sigma limits ignore the target: these give a false alarm about every {limits.arl0:,.0f} observations."
+        )
+    return limits
+
+
+def _exact(fit: "Fit", chart: Chart, options: Options, target: float, remarks: Remarks) -> Limits:
+    from monitor.core.uncertainty import EstimationError
+    from monitor.runlength.calibration import paired_limit, upper_limit
+    from monitor.runlength.exact import paired_arl, upper_arl
+
+    paired = options.watch == "both"
+    upper = paired_limit(chart, target) if paired else upper_limit(chart, target)
+    if options.guarantee is None:
+        return Limits(None, upper, target)
+    wider = max(EstimationError(fit.model, chart, options.watch, upper).limit_for(options.guarantee), upper)
+    before, after = (upper_arl(chart, limit, shift=1.0) for limit in (upper, wider))
+    remarks.note(
+        f"So that the target holds for {options.guarantee:.0%} of histories, the limit widens from {upper:.4g} "
+        f"to {wider:.4g}. The cost is delay: a change that doubles the scores takes {after:,.1f} observations "
+        f"to find, not {before:,.1f}."
+    )
+    return Limits(None, wider, paired_arl(chart, wider) if paired else upper_arl(chart, wider))
+
+
+def _on_scores(chart: Chart, paired: bool, target: float, sigma: dict[str, float]) -> Limits:
+    from monitor.runlength import exact, noise, simulation
+    from monitor.runlength.calibration import paired_limit
+
+    scores = simulation.Independent(noise.Exponential())
+    if not sigma:
+        alone = exact.upper_arl(chart, paired_limit(chart, target)) if paired else target
+        found = simulation.limits(scores, chart, alone, "up", 1.0)
+        return Limits(None, found.upper, found.arl0 * target / alone, found.standard_error * target / alone)
+    upper = chart.start(1.0) + sigma["L"] * chart.deviation(1.0)
+    alone = exact.upper_arl(chart, upper)
+    arl0 = exact.paired_arl(chart, upper) if paired else alone
+    if not sigma.get("varying"):
+        return Limits(None, upper, arl0)
+    found = simulation.false_alarm_spacing(scores, chart, None, upper, 1.0, varying=True)
+    return Limits(None, upper, found.arl0 * arl0 / alone, found.standard_error * arl0 / alone, varying=True)
+
+
+def _on_observations(
+    fit: "Fit", process: Process, chart: Chart, watch: str, target: float, sigma: dict[str, float]
+) -> Limits:
+    from monitor.runlength import simulation
+
+    mean, varying = float(fit.modelled.mean()), bool(sigma.get("varying"))
+    if sigma:
+        start, width = chart.start(mean), sigma["L"] * chart.deviation(float(fit.modelled.var(ddof=1)))
+        lower, upper = None if watch == "up" else start - width, None if watch == "down" else start + width
+        found = simulation.false_alarm_spacing(process, chart, lower, upper, mean, varying)
+    else:
+        found = simulation.limits(process, chart, target, watch, mean)
+    return Limits(found.lower, found.upper, found.arl0, found.standard_error, mean, varying)
+
+
+def _published(
+    fit: "Fit", process: Process, chart: Chart, watch: str, target: float, remarks: Remarks
+) -> Limits:
+    """As in the papers: lags frozen at their latest values, a lower limit of 0, and the upper one solved for."""
+    from monitor.runlength import published, simulation
+
+    if watch == "down":
+        raise ValueError("watch: the published formula sets an upper limit, so use up or both")
+    model, mean = fit.model, float(fit.modelled.mean())
+    equation, noise = model.equation, fit.noise * (math.sqrt(process.variance) if model.garch else 1.0)
+    noise_mean = model.law.mean if isinstance(model.law, Exponential) else float(np.abs(noise).mean())
+    offset = (
+        equation.const + equation.trend * (process.time + 1) + fit.exog_effects[-1] + fit.tracker.carried[0]
+    )
+    upper = published.upper_limit(
+        chart, target, offset=float(offset), start=chart.start(mean), previous=mean, noise_mean=noise_mean
+    )
+    lower = None if watch == "up" or chart.is_cusum else 0.0
+    found = simulation.false_alarm_spacing(process, chart, lower, upper, mean)
+    remarks.warn(
+        f"The published formula is not a true run length. It promises a false alarm every {target:,.0f} "
+        f"observations; simulating the fitted model at its limits gives an ARL0 of {found.arl0:,.1f}. "
+        "Use limits=simulation for limits that hold."
+    )
+    return Limits(lower, upper, found.arl0, found.standard_error, mean)
