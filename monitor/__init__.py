@@ -14,6 +14,11 @@ _HOMES = {
     "Signal": "monitor.core.signal",
     "Backtest": "monitor.core.backtest",
     "backtest": "monitor.core.backtest",
+    "read_prices": "monitor.readers",
+    "limit": "monitor.runlength.api",
+    "run_length": "monitor.runlength.api",
+    "compare": "monitor.runlength.api",
+    "design": "monitor.runlength.api",
 }
 __all__ = list(_HOMES)
 

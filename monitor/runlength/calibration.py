@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from monitor.charts import Chart
 from monitor.runlength import exact, explicit
-from monitor.runlength.bounds import TooLong, check_arl0
+from monitor.runlength.bounds import NotConverged, TooLong, check_arl0
 from monitor.runlength.noise import Exponential, Noise, Normal
 from monitor.runlength.roots import increasing_root
 from monitor.runlength.scheme import Scheme
@@ -67,6 +67,11 @@ def _two_sided(
 
     def balance(log_rise: float) -> float:
         nonlocal latest
+        if not -18 < log_rise < 5:
+            raise NotConverged(
+                f"found no two limits for {scheme.chart} with these tails and arl0={arl0:g}: use equal tails "
+                "or one limit (on a chart that subtracts its last input, more noise reaches both limits)"
+            )
         raised = replace(scheme, upper=alone + spread * math.exp(log_rise))
         latest = _with_lower(raised, noise, arl0, latest.lower)
         return imbalance(latest, noise)

@@ -7,10 +7,11 @@ from typing import Protocol
 
 import numpy as np
 
+from models.simulate import Process
 from monitor.charts import Chart
 from monitor.runlength.bounds import NotConverged, check_arl0
-from monitor.runlength.noise import Noise
 from monitor.runlength.roots import increasing_root
+from monitor.runlength.scheme import Scheme
 
 LARGEST_ARL0 = 1e5
 _RELATIVE_ERROR = 0.02
@@ -19,6 +20,7 @@ _MOST_FOR_SPACING = 50_000_000
 _MOST_FOR_RUNS = 400_000_000
 _FEWEST_ALARMS = 25
 _BLOCK = 250_000
+_BURN_IN = 300  # about what a source spends on each run before it begins
 
 
 class Paths(Protocol):
@@ -32,26 +34,6 @@ class Source(Protocol):
 
 
 @dataclass(frozen=True)
-class Independent:
-    """A source with no memory."""
-
-    noise: Noise
-
-    def paths(self, runs: int, rng: np.random.Generator, shift: float = 0.0, settled: bool = True) -> Paths:
-        return _Draws(self.noise.shifted(shift), runs, rng)
-
-
-@dataclass(frozen=True)
-class _Draws:
-    noise: Noise
-    runs: int
-    rng: np.random.Generator
-
-    def draw(self, steps: int) -> np.ndarray:
-        return self.noise.draw(self.rng, (steps, self.runs))
-
-
-@dataclass(frozen=True)
 class Spacing:
     """Limits, and the long-run observations per false alarm of a chart that restarts after each one."""
 
@@ -62,34 +44,51 @@ class Spacing:
 
 
 def run_lengths(
-    paths: Paths,
+    source: Source,
+    scheme: Scheme,
+    shift: float,
     runs: int,
-    chart: Chart,
-    lower: float | None,
-    upper: float | None,
-    start: float,
-    previous: float,
+    *,
+    seed: int = 0,
+    settled: bool = True,
+    varying: bool = False,
 ) -> np.ndarray:
-    """How long each of the paths goes before its first signal."""
-    low, high = _or_infinite(lower, upper)
+    """How long each run goes before its first signal. `varying` limits open out from the chart's start."""
+    chart, most = scheme.chart, _MOST_FOR_RUNS / cost(source)
+    if runs * _BURN_IN > most:
+        raise ValueError(f"runs={runs:,} is too many for this model: the most is {most // _BURN_IN:,.0f}")
+    paths = source.paths(runs, np.random.default_rng(seed), shift, settled)
     lengths = np.zeros(runs, dtype=int)
-    going, state = np.arange(runs), np.full(runs, chart.a * start - chart.c * previous)
-    done, steps = 0, 4
+    going, state = np.arange(runs), np.full(runs, scheme.state)
+    done, steps = 0, 1
     while len(going):
         statistics, state = _run_freely(chart, _draw(paths, steps)[:, going], state)
-        outside = (statistics < low) | (statistics > high)
+        if varying and chart.a:
+            ages = np.arange(done + 1, done + steps + 1)[:, None]
+            statistics = _magnified(statistics, scheme.state / chart.a, chart.a ** (2 * ages))
+        outside = (statistics < scheme.lower) | (statistics > scheme.upper)
         ended = outside.any(axis=0)
         lengths[going[ended]] = done + 1 + outside[:, ended].argmax(axis=0)
         going, state, done = going[~ended], state[~ended], done + steps
         steps = min(2 * steps, max(_BLOCK // runs, 1))
         # The longest of the runs is about ln(runs) times their mean, so a hopeless case shows early.
         longest = done * max(1, math.log(runs) * len(going) / (runs - len(going) + 1))
-        if len(going) and done * runs > _MOST_FOR_RUNS / 40 and longest * runs > _MOST_FOR_RUNS:
+        if len(going) and done * runs > most / 20 and longest * runs > most:
             raise NotConverged(
                 f"{runs:,} runs of {chart} are too long to simulate ({len(going):,} had not signalled after "
                 f"{done:,} observations): ask for fewer runs, or narrow the limits"
             )
     return lengths
+
+
+def check_varying(chart: Chart) -> None:
+    if chart.kind != "ewma":
+        raise ValueError(f"only the plain ewma has time-varying limits, not {chart.kind}")
+
+
+def cost(source: Source) -> float:
+    """Roughly the work of one observation, beside an independent one's: long memory has a thousand lags."""
+    return 1 + len(source.equation.lag_weights[0]) / 80 if isinstance(source, Process) else 1.0
 
 
 def false_alarm_spacing(
@@ -102,14 +101,14 @@ def false_alarm_spacing(
     seed: int = 0,
 ) -> Spacing:
     """The spacing at given limits. `varying` narrows them after each restart, as an EWMA's variance does."""
-    if varying and chart.kind != "ewma":
-        raise ValueError(f"only the plain ewma has time-varying limits, not {chart.kind}")
+    if varying:
+        check_varying(chart)
     runs = 1000
     paths = source.paths(runs, np.random.default_rng(seed))
     charts = _RestartingCharts(chart, *_or_infinite(lower, upper), mean, runs, varying)
     charts.count(_draw(paths, _warm_up(chart)))
-    alarms, steps = np.zeros(runs), 0
-    while steps * runs < _MOST_FOR_SPACING and not _relative_error(alarms) <= _RELATIVE_ERROR:
+    alarms, steps, most = np.zeros(runs), 0, _MOST_FOR_SPACING / cost(source)
+    while steps * runs < most and not _relative_error(alarms) <= _RELATIVE_ERROR:
         alarms += charts.count(_draw(paths, _BLOCK // runs)).sum(axis=0)
         steps += _BLOCK // runs
     if alarms.sum() < _FEWEST_ALARMS:
@@ -220,7 +219,7 @@ class _RestartingCharts:
             statistic, self.state = _step(self.chart, row, self.state)
             if self.varying:
                 self.youth *= self.chart.a**2
-                statistic = self.centre + (statistic - self.centre) / np.sqrt(1 - self.youth)
+                statistic = _magnified(statistic, self.centre, self.youth)
             restart = np.less(statistic, self.lower, out=low) | np.greater(statistic, self.upper, out=high)
             self.state[restart] = self.rest
             if self.varying:
@@ -234,6 +233,11 @@ def _step(chart: Chart, values: np.ndarray, state: np.ndarray) -> tuple[np.ndarr
     if chart.is_cusum:
         statistic = np.maximum(statistic - chart.reference, chart.floor)
     return statistic, chart.a * statistic - chart.c * values if chart.c else chart.a * statistic
+
+
+def _magnified(statistic: np.ndarray, centre: float, youth: np.ndarray) -> np.ndarray:
+    """Against fixed limits, what the statistic is against time-varying ones; `youth` is (1-lam)^(2t)."""
+    return centre + (statistic - centre) / np.sqrt(1 - youth)
 
 
 def _run_freely(chart: Chart, values: np.ndarray, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

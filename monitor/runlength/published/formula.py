@@ -69,8 +69,8 @@ class Case:
         least_noise = (self.lower + chart.reference - chart.a * highest + chart.c * self.previous) / chart.b
         if least_noise < self.offset:
             found.append(
-                f"It takes the exponential density at negative noise (down to {least_noise - self.offset:.4g}), "
-                "where the density is zero."
+                "It takes the exponential density at negative noise "
+                f"(down to {least_noise - self.offset:.4g}), where the density is zero."
             )
         if chart.c:
             found.append(f"It holds the chart's previous observation at {self.previous:g}, but that moves.")

@@ -1,0 +1,40 @@
+from typing import Annotated, Any
+
+import typer
+
+from monitor.cli.groups import option_group
+from monitor.cli.output import AsJson, print_json, print_table, say
+from monitor.cli.runlengths import figure, limit_text, print_notes
+from monitor.runlength.settings import OMITTED, Settings
+
+
+@option_group("settings", Settings, OMITTED["design"])
+def command(
+    settings: dict[str, Any],
+    shift: Annotated[float, typer.Option(metavar="S", help="The shift to find, as in `ewmon arl`.")] = 1.0,
+    chart: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KIND", help="A kind of chart to try; repeat it (default all)."),
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Choose the chart and parameters that find a shift soonest, in the steady state."""
+    from monitor.runlength.api import design
+
+    found = design(shift, chart or (), **settings)
+    if as_json:
+        print_json(found.to_dict())
+    else:
+        say(f"At ARL0 {found.arl0:g}, {found.chart} finds a shift of {found.shift:g} soonest.\n")
+        rows = [
+            [
+                each.chart,
+                limit_text(each.lower),
+                limit_text(each.upper),
+                figure(each.steady_state_arl),
+                figure(each.arl),
+            ]
+            for each in found.candidates
+        ]
+        print_table(["best of its kind", "lower", "upper", "steady-state ARL", "ARL from the start"], rows)
+    print_notes(found.notes)

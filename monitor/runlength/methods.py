@@ -1,0 +1,306 @@
+"""The three ways to limits and run lengths, behind one interface."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from monitor.charts import Chart
+from monitor.runlength import calibration, exact, published, simulation
+from monitor.runlength.bounds import NotConverged
+from monitor.runlength.inputs import Independent, Modelled, chart_input
+from monitor.runlength.results import Limits, RunLengths
+from monitor.runlength.scheme import Scheme
+from monitor.runlength.settings import Settings
+
+Bounds = tuple[float | None, float | None]
+
+
+@dataclass(frozen=True)
+class Request:
+    """Which figures of the run length are wanted."""
+
+    shifts: Sequence[float]
+    quantiles: Sequence[float] = ()
+    survival: Sequence[int] = ()
+    steady_state: bool = False
+
+
+class Method(ABC):
+    """One chart on one input."""
+
+    def __init__(self, chart: Chart, settings: Settings) -> None:
+        self.chart, self.settings, self.input = chart, settings, chart_input(settings)
+        self.previous = self.input.mean if settings.previous is None else settings.previous
+        if settings.start is None:
+            self.start = 0.0 if chart.is_cusum else chart.start(self.input.mean)
+        else:
+            self.start = settings.start
+        if self.start < chart.floor:
+            raise ValueError(f"start: a CUSUM is never below 0, so it cannot start at {self.start:g}")
+        if settings.varying:
+            simulation.check_varying(chart)
+
+    @staticmethod
+    def of(chart: Chart, settings: Settings) -> "Method":
+        kinds: dict[str, Any] = {"exact": Exact, "simulation": Simulated, "published": Published}
+        return kinds[settings.method](chart, settings)
+
+    @property
+    def watch(self) -> str:
+        one_sided = self.chart.is_cusum or (self.input.is_exponential and self.settings.fitted is None)
+        two_sided = self.settings.sigmas or self.settings.tails == "unbiased" or not one_sided
+        return self.settings.watch or ("both" if two_sided else "up")
+
+    @abstractmethod
+    def limits(self) -> Limits: ...
+
+    @abstractmethod
+    def run_lengths(self, bounds: Bounds, request: Request) -> RunLengths: ...
+
+    def _scheme(self, bounds: Bounds) -> Scheme:
+        return Scheme.of(self.chart, *bounds, self.start, self.previous)
+
+    def _sigma_limits(self, sigmas: float) -> Bounds:
+        reach = sigmas * self.chart.deviation(self.input.variance)
+        centre = self.chart.start(self.input.mean)
+        return (
+            None if self.watch == "up" else centre - reach,
+            None if self.watch == "down" else centre + reach,
+        )
+
+    def _heading(self, bounds: Bounds) -> dict[str, Any]:
+        return {
+            "chart": str(self.chart),
+            "method": self.settings.method,
+            "lower": bounds[0],
+            "upper": bounds[1],
+        }
+
+    def _each(self, shifts: Sequence[float], figure: Callable[[float], Any]) -> list[Any]:
+        results = []
+        for shift in shifts:
+            try:
+                results.append(figure(shift))
+            except NotConverged as error:
+                raise NotConverged(f"at shift {shift:g}, {error}") from None
+        return results
+
+
+class Exact(Method):
+    input: Independent
+
+    def limits(self) -> Limits:
+        settings, noise = self.settings, self.input.noise
+        if settings.sigmas:
+            bounds = self._sigma_limits(settings.sigmas)
+            return Limits(**self._heading(bounds), arl0=exact.arl(self._standard(bounds), noise))
+        watch = self.watch if settings.lower is None else "up"
+        if settings.tails == "unbiased" and watch != "both":
+            raise ValueError("tails: unbiased limits need watch=both")
+        found = calibration.calibrated(
+            self._standard((settings.lower, None)),
+            noise,
+            settings.target,
+            watch,
+            settings.tails == "unbiased",
+        )
+        lower, upper = (
+            self.input.restored(self.chart, limit) if math.isfinite(limit) else None
+            for limit in (found.lower, found.upper)
+        )
+        bounds = (lower if settings.lower is None else settings.lower, upper)
+        return Limits(**self._heading(bounds), arl0=settings.target)
+
+    def run_lengths(self, bounds: Bounds, request: Request) -> RunLengths:
+        scheme, noise = self._standard(bounds), self.input.noise
+        rows = self._each(request.shifts, lambda shift: self._figures(scheme, shift, request))
+        arl, sdrl, quantiles, survival = (list(column) for column in zip(*rows, strict=True))
+        steady = None
+        if request.steady_state:
+            steady = self._each(
+                request.shifts, lambda shift: exact.steady_state_arl(scheme, noise, noise.shifted(shift))
+            )
+        return RunLengths(
+            **self._heading(bounds),
+            shifts=list(request.shifts),
+            arl=arl,
+            sdrl=sdrl,
+            quantiles=_by_key(request.quantiles, quantiles),
+            survival=_by_key(request.survival, survival) or None,
+            steady_state_arl=steady,
+        )
+
+    def _figures(self, scheme: Scheme, shift: float, request: Request) -> tuple[Any, ...]:
+        law = exact.Distribution(scheme, self.input.noise.shifted(shift))
+        quantiles = [law.quantile(probability) for probability in request.quantiles]
+        return law.arl, law.sdrl, quantiles, law.survival(request.survival) if request.survival else []
+
+    def _standard(self, bounds: Bounds) -> Scheme:
+        return self.input.standardised(self._scheme(bounds))
+
+
+class Simulated(Method):
+    def limits(self) -> Limits:
+        settings, mean = self.settings, self.input.mean
+        if not (settings.lower is None and settings.start is None and settings.previous is None):
+            raise ValueError(
+                "simulated limits are for a chart started at its mean: leave out lower, start and previous"
+            )
+        source = self.input.settled if isinstance(self.input, Modelled) else self.input
+        if settings.sigmas:
+            bounds = self._sigma_limits(settings.sigmas)
+            found = simulation.false_alarm_spacing(
+                source, self.chart, *bounds, mean, settings.varying, settings.seed
+            )
+        else:
+            found = simulation.limits(source, self.chart, settings.target, self.watch, mean, settings.seed)
+        notes = []
+        if isinstance(self.input, Modelled):
+            notes.append(
+                "ARL0 is the long-run spacing of false alarms. On dependent observations they come in "
+                "clusters, so the wait for the first one can be longer."
+            )
+        heading = self._heading((found.lower, found.upper))
+        return Limits(**heading, arl0=found.arl0, standard_error=found.standard_error, notes=notes)
+
+    def run_lengths(self, bounds: Bounds, request: Request) -> RunLengths:
+        if request.steady_state:
+            raise ValueError("steady_state: it needs method=exact")
+        settled = self.settings.previous is None and self.settings.method == "simulation"
+        samples = self._each(request.shifts, lambda shift: self._sample(bounds, shift, settled))
+        deviations = [float(sample.std(ddof=1)) for sample in samples]
+        return RunLengths(
+            **self._heading(bounds),
+            shifts=list(request.shifts),
+            arl=[float(sample.mean()) for sample in samples],
+            sdrl=deviations,
+            standard_error=[deviation / math.sqrt(len(samples[0])) for deviation in deviations],
+            quantiles={
+                probability: [
+                    int(np.quantile(sample, probability, method="inverted_cdf")) for sample in samples
+                ]
+                for probability in request.quantiles
+            },
+            survival={n: [float(np.mean(sample > n)) for sample in samples] for n in request.survival}
+            or None,
+        )
+
+    def _sample(self, bounds: Bounds, shift: float, settled: bool) -> np.ndarray:
+        settings = self.settings
+        source = self.input.started(self.previous) if isinstance(self.input, Modelled) else self.input
+        runs = settings.runs or (10_000 if simulation.cost(source) < 2 else 1000)
+        return simulation.run_lengths(
+            source,
+            self._scheme(bounds),
+            shift,
+            runs,
+            seed=settings.seed,
+            settled=settled,
+            varying=settings.varying,
+        )
+
+
+class Published(Method):
+    def limits(self) -> Limits:
+        case = self._case((self.settings.lower, math.inf))
+        upper = published.upper_limit(
+            self.chart,
+            self.settings.target,
+            offset=case.offset,
+            start=case.start,
+            previous=case.previous,
+            noise_mean=case.noise_mean,
+            lower=case.lower,
+        )
+        found = self.run_lengths((case.lower, upper), Request([0.0]))
+        return Limits(
+            **self._heading((case.lower, upper)),
+            arl0=self.settings.target,
+            true_arl0=found.true_arl[0] if found.true_arl else None,
+            standard_error=found.standard_error[0] if found.standard_error else None,
+            conditions_hold=found.conditions_hold,
+            notes=found.notes,
+        )
+
+    def run_lengths(self, bounds: Bounds, request: Request) -> RunLengths:
+        if request.steady_state or request.survival:
+            raise ValueError("the papers give no steady state or survival function: use method=exact")
+        case = self._case(bounds)
+        cases = [case.shifted(shift) for shift in request.shifts]
+        arl = [each.arl for each in cases]
+        departures = case.departures() + self._frozen_terms()
+        notes = [f"The published formula is not the true run length here. {' '.join(departures)}"] * bool(
+            departures
+        )
+        lost = [f"{shift:g}" for shift, value in zip(request.shifts, arl, strict=True) if math.isnan(value)]
+        if lost:
+            notes.append(
+                f"At shift {', '.join(lost)} the formula is past its pole or peak, and gives no ARL."
+            )
+        true_arl, errors = self._truth((case.lower, case.upper), request.shifts, notes)
+        return RunLengths(
+            **self._heading((case.lower, case.upper)),
+            shifts=list(request.shifts),
+            arl=arl,
+            sdrl=[published.sdrl(value) for value in arl],
+            quantiles={p: [published.quantile(value, p) for value in arl] for p in request.quantiles},
+            true_arl=true_arl,
+            standard_error=errors if isinstance(self.input, Modelled) else None,
+            conditions_hold=not departures and not lost,
+            contraction=[each.contraction for each in cases],
+            nie=self._numerical(cases),
+            notes=notes,
+        )
+
+    def _case(self, bounds: Bounds) -> published.Case:
+        lower, upper = bounds[0] or 0.0, bounds[1]
+        if upper is None or not lower < upper:
+            raise ValueError(f"the published formula needs an upper limit above the lower one, {lower:g}")
+        if isinstance(self.input, Modelled):
+            offset, noise_mean = self.input.frozen(self.previous)
+        else:
+            offset, noise_mean = self.input.offset, self.input.scale
+        return published.Case(self.chart, lower, upper, offset, self.start, self.previous, noise_mean)
+
+    def _frozen_terms(self) -> list[str]:
+        if isinstance(self.input, Independent):
+            return []
+        equation, found = self.input.equation, []
+        if equation.trend or np.any(equation.lag_weights) or self.input.varies:
+            found.append("It freezes the model's lags, trend, regressors and volatility, but they move.")
+        if not self.input.is_exponential:
+            found.append(f"It takes the noise to be exponential, but the model's is {self.input.law.name}.")
+        return found
+
+    def _truth(
+        self, bounds: Bounds, shifts: Sequence[float], notes: list[str]
+    ) -> tuple[list[float], list[float]]:
+        """The true ARL at each shift and its standard error. One that is out of reach is NaN, with a note."""
+        truth = (Simulated if isinstance(self.input, Modelled) else Exact)(self.chart, self.settings)
+        values, errors = [], []
+        for shift in shifts:
+            try:
+                found = truth.run_lengths(bounds, Request([shift]))
+                values += found.arl
+                errors += found.standard_error or [0.0]
+            except NotConverged as error:
+                values.append(math.nan)
+                errors.append(math.nan)
+                notes.append(f"No true ARL {error}.")
+        return values, errors
+
+    def _numerical(self, cases: list[published.Case]) -> dict[str, dict[str, list[float]]] | None:
+        chosen, results = self.settings.nie, {}
+        for rule in (rule for rule in published.RULES if chosen in (rule, "all")):
+            values = [published.numerical_arl(case, rule, self.settings.nodes) for case in cases]
+            differences = [100 * abs(value / case.arl - 1) for value, case in zip(values, cases, strict=True)]
+            results[rule] = {"arl": values, "percent_difference": differences}
+        return results or None
+
+
+def _by_key(keys: Sequence[Any], rows: list[list[float]]) -> dict[Any, list[float]]:
+    return {key: [row[place] for row in rows] for place, key in enumerate(keys)}
