@@ -24,7 +24,10 @@ def build_feeds(subscriptions: Iterable[Subscription]) -> list[Feed]:
         sharing.setdefault((source.kind, source.connection()), []).append(
             subscription._replace(source=source)
         )
-    return [
-        getattr(import_module(f"{__name__}.{kind}"), f"{kind.title()}Feed")(group)
-        for (kind, _), group in sharing.items()
-    ]
+    return [_feed_class(kind)(group) for (kind, _), group in sharing.items()]
+
+
+def _feed_class(kind: str) -> type[Feed]:
+    # Late, so that a daemon loads only the network libraries that it needs.
+    module = "exchanges" if kind in ("coinbase", "binance", "kraken") else kind
+    return getattr(import_module(f"{__name__}.{module}"), f"{kind.title()}Feed")

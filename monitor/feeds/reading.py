@@ -14,6 +14,9 @@ if TYPE_CHECKING:
 # `read_prices` leaves them out, and counted in an event. An unknown exogenous value is NaN.
 Reading = tuple[str, datetime | None, float, tuple[float, ...]]
 
+# About as many readings as a consumer can judge without keeping others waiting.
+LARGEST_BATCH = 1000
+
 
 class Subscription(NamedTuple):
     """One series' request. `key` is unique and comes back in readings and events.
@@ -26,6 +29,9 @@ class Subscription(NamedTuple):
     key: str
     source: "Source"
     read: ReadOptions = ReadOptions()
+
+    def options(self) -> ReadOptions:
+        return self.source.read_options(self.read)
 
 
 class Batch(NamedTuple):

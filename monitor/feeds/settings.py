@@ -1,7 +1,8 @@
 """The `source = {kind = ...}` tables of a configuration.
 
 Use `SourceSettings` as a field type and validate with `context={"base": the configuration's folder}`.
-Expand `${VARIABLES}` first. Give `secrets()` to `alerts.redaction.hide`.
+Expand `${VARIABLES}` first. Give `secrets()` to `alerts.redaction.hide`. Show only the place and
+the message of a validation error: its input may hold a secret.
 """
 
 import json
@@ -26,12 +27,20 @@ Text = Annotated[str, Field(min_length=1)]
 
 # A feed has no span of dates, and the series, not its source, says what is exogenous.
 _READ_KEYS = set(NAMES) - {"since", "until", "exog", "exog_delay"}
+_BUNDLED_COLUMNS = {"wti": "DCOILWTICO", "brent": "Brent", "sp500": "Close", "nasdaq": "Close"}
 
 
 class Source(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True, defer_build=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
     kind: str
+
+    @property
+    def is_json(self) -> bool:
+        return False
+
+    def read_options(self, series: ReadOptions) -> ReadOptions:
+        return series
 
     def resolved(self) -> "Source":
         """The general source that a preset stands for."""
@@ -69,9 +78,13 @@ class DataSource(Source):
         source._read = {key: getattr(options, key) for key in read}
         return source
 
+    @property
+    def is_json(self) -> bool:
+        return self.value_field is not None
+
     def read_options(self, series: ReadOptions) -> ReadOptions:
         """The series' options under this source's. Those of a history table say nothing about JSON."""
-        inherited = ReadOptions(exog=series.exog, time_zone=series.time_zone) if self.value_field else series
+        inherited = ReadOptions(exog=series.exog, time_zone=series.time_zone) if self.is_json else series
         return replace(inherited, since=None, until=None, **self._read)
 
 
@@ -88,13 +101,17 @@ class StdinSource(DataSource):
 
 
 class ReplaySource(DataSource):
-    """Plays `path`, or a bundled daily oil price, one reading `every` so often, after `burst` at once."""
+    """Plays `path`, or real prices from `arch.data`: one row `every` so often, after `burst` at once."""
 
     kind: Literal["replay"]
     path: LocalPath | None = None
     dataset: Literal["wti", "brent", "sp500", "nasdaq"] = "wti"
     every: Duration = 0.1
     burst: int = Field(0, ge=0)
+
+    def read_options(self, series: ReadOptions) -> ReadOptions:
+        bundled = ReadOptions(column=_BUNDLED_COLUMNS[self.dataset], exog=series.exog)
+        return super().read_options(series if self.path else bundled)
 
     def connection(self) -> Any:
         return self.path or self.dataset, self.every, self.burst

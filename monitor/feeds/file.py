@@ -1,0 +1,108 @@
+"""A file that grows."""
+
+import asyncio
+from bisect import bisect_right
+from collections.abc import AsyncGenerator, Generator, Iterator, Mapping, Sequence
+from contextlib import closing, suppress
+from pathlib import Path
+from weakref import WeakSet
+
+from monitor.feeds.harvest import Harvest
+from monitor.feeds.lines import SAMPLE, Lines
+from monitor.feeds.reading import Batch, Event, Feed, Subscription
+from monitor.feeds.tail import CHUNK, Place, Rewritten, Tail, rotated_files
+
+_followed: WeakSet["FileFeed"] = WeakSet()
+
+
+def _pause() -> float:
+    """Between looks at a quiet file: 20 ms, or longer if that would make over 5000 looks a second in all."""
+    return max(0.02, len(_followed) / 5000)
+
+
+class FileFeed(Feed):
+    def __init__(self, subscriptions: Sequence[Subscription]) -> None:
+        super().__init__(subscriptions)
+        self._path: Path = subscriptions[0].source.connection()
+        self._harvest = Harvest(self.keys)
+        self._lines = Lines(subscriptions, self._harvest)
+        self._places: dict[str, Place] = {}
+        self._backlog = True
+        self.name = str(self._path)
+
+    async def stream(self, positions: Mapping[str, str]) -> AsyncGenerator[Batch | Event, None]:
+        self._places = {key: place for key in self.keys if (place := Place.parse(positions.get(key)))}
+        _followed.add(self)
+        with closing(self._steps()) as steps:
+            for step in steps:
+                if isinstance(step, float):
+                    await asyncio.sleep(step)
+                else:
+                    yield step
+
+    def _steps(self) -> Generator[Batch | Event | float, None, None]:
+        """What to yield, and between that the seconds to sleep."""
+        while True:
+            try:
+                with closing(Tail(self._path)) as tail, suppress(Rewritten):
+                    self._harvest.connected()
+                    yield from self._harvest.take()
+                    # An empty file may be about to be written anew: it is too early to tell.
+                    if tail.size():
+                        starts = tail.offsets(self._places)
+                        yield from self._finish_rotated(skip=starts)
+                        yield from self._read(tail, dict.fromkeys(self.keys, 0) | starts, follow=True)
+                    else:
+                        yield from self._await_content()
+            except OSError as error:
+                self._harvest.disconnected(f"cannot read {self._path}: {error.strerror}")
+                yield from self._harvest.take()
+                yield from self._await_content()
+
+    def _await_content(self) -> Iterator[Batch | Event | float]:
+        yield from self._finish_rotated(skip={})
+        self._backlog = False
+        yield 5 * _pause() if self._places else _pause()
+
+    def _finish_rotated(self, skip: Mapping[str, int]) -> Iterator[Batch | Event | float]:
+        behind = {key: place for key, place in self._places.items() if key not in skip}
+        for path, starts in rotated_files(self._path, behind) if behind else ():
+            with suppress(OSError, Rewritten), closing(Tail(path)) as tail:
+                yield from self._read(tail, starts, follow=False)
+
+    def _read(self, tail: Tail, starts: Mapping[str, int], follow: bool) -> Iterator[Batch | Event | float]:
+        """Give each series the lines from its own start on, until the file ends or is replaced."""
+        stops = sorted(set(starts.values()))
+        tail.seek(stops[0])
+        self._lines.restart(tail.bytes_at(0, SAMPLE), resumed=tail.offset > 0)
+        try:
+            while True:
+                start, replaced = tail.offset, not follow or self._replaced(tail)
+                # A chunk never spans a series' start.
+                ahead = stops[bisect_right(stops, start) :]
+                if piece := tail.read(min(CHUNK, ahead[0] - start) if ahead else CHUNK):
+                    self._lines.add(*piece)
+                    if ahead or len(starts) < len(self.keys):
+                        readings = self._harvest.readings
+                        readings[:] = [each for each in readings if starts.get(each[0], start + 1) <= start]
+                    yield from self._harvest.take(tail.place.text(), self._backlog)
+                    if tail.offset - start == CHUNK or ahead or replaced:
+                        yield 0.0
+                        continue
+                if replaced:
+                    return
+                self._backlog = False
+                yield _pause()
+        finally:
+            if tail.place.offset:
+                self._places.update(
+                    {key: tail.place for key, at in starts.items() if at <= tail.place.offset}
+                )
+
+    def _replaced(self, tail: Tail) -> bool:
+        """Whether the writer has moved on to another file of this name."""
+        try:
+            status = self._path.stat()
+        except OSError:
+            return False
+        return status.st_ino != tail.inode and status.st_size > 0

@@ -1,0 +1,123 @@
+import gzip
+import json
+from datetime import UTC, datetime
+
+import pytest
+
+from monitor.feeds import poll
+from monitor.feeds.download import DownloadError, download
+from tests.feeds.support import Listener, series
+from tests.servers import HANG, HttpServer, Reply, until
+
+pytestmark = pytest.mark.anyio
+
+FRED = b"observation_date,DCOILWTICO\n2026-01-02,61.10\n2026-01-05,\n2026-01-06,.\n2026-01-07,61.85\n"
+
+
+@pytest.fixture
+def server(monkeypatch):
+    monkeypatch.setattr(poll, "FIRST_RETRY", 0.01)
+    with HttpServer() as running:
+        yield running
+
+
+def as_json(document):
+    return Reply(body=json.dumps(document).encode())
+
+
+async def test_fred_gives_each_row_once_across_polls_and_restarts(server):
+    server.reply = Reply(body=FRED)
+    history = {"column": "wti", "separator": ";"}
+    feed = Listener(
+        series("oil", "fred", history, symbol="DCOILWTICO", url=server.url + "/g.csv", every="20ms")
+    )
+    async with feed.running():
+        await feed.hears("repeated")
+    server.reply = Reply(body=FRED.replace(b"observation_date", b"DATE") + b"2026-01-08,62\n")
+    async with feed.running():
+        await feed.has(3)
+    assert [(time.day, value) for _, time, value, _ in feed.readings] == [(2, 61.1), (7, 61.85), (8, 62)]
+    assert server.requests[0].path == "/g.csv?id=DCOILWTICO"
+
+
+async def test_the_ecb_preset_picks_its_currency(server):
+    rows = b"FREQ,CURRENCY,TIME_PERIOD,OBS_VALUE\nD,JPY,2026-01-05,180.5\nD,USD,2026-01-05,1.1234\nD,USD,2026-01-06,\n"
+    server.reply = Reply(body=rows)
+    async with Listener(series("usd", "ecb", symbol="usd", url=server.url)).running() as feed:
+        await feed.has(1)
+    assert feed.readings == [("usd", datetime(2026, 1, 5), 1.1234, ())]
+    assert server.requests[0].path == "/D.USD.EUR.SP00.A?format=csvdata"
+
+
+async def test_series_share_a_json_poll_and_a_late_one_misses_nothing(server):
+    def rate(quote, day):
+        return {"date": f"2026-01-0{day}", "quote": quote, "rate": day}
+
+    fields = {"url": server.url, "value_field": "rate", "time_field": "date", "every": "monthly"}
+    feed = Listener(
+        *(series(name, "poll", where={"quote": name}, **fields) for name in ("USD", "JPY", "XXX"))
+    )
+    rates = [rate("USD", 6), rate("USD", 5), rate("JPY", 5)]
+    for count, document in ((3, rates), (4, [*rates, rate("JPY", 6)])):
+        server.reply = as_json(document)
+        async with feed.running():
+            await feed.has(count)
+    assert feed.values("USD") == feed.values("JPY") == [5, 6]
+    assert len(server.requests) == 2
+    assert {error.keys for error in feed.said("error")} == {("XXX",)}
+
+
+async def test_a_quote_without_a_time_is_stamped_at_each_poll(server):
+    server.reply, before = as_json({"rates": {"USD": 1.5}}), datetime.now(UTC)
+    async with Listener(
+        series("a", "poll", url=server.url, value_field="rates.USD", every="10ms")
+    ).running() as feed:
+        await feed.has(2)
+    assert before <= feed.readings[0][1] < feed.readings[1][1]
+
+
+async def test_failures_are_retried_before_the_next_turn(server):
+    page = Reply(body=b"<!DOCTYPE html><html><body>Get a key</body></html>")
+    server.script(Reply(500), HANG, Reply(429, headers={"Retry-After": "0.5"}), page)
+    server.reply = Reply(body=FRED)
+    oil = series("oil", "poll", url=server.url + "?key=S3CRET", every="monthly", timeout="500ms")
+    async with Listener(oil).running() as feed:
+        await feed.has(2)
+    assert server.requests[3].time - server.requests[2].time >= 0.49
+    assert [event.kind for event in feed.events] == ["disconnected", "connected", "error", "garbage"]
+    assert "HTTP 500" in feed.events[0].message and "S3CRET" not in str(feed.events)
+
+
+@pytest.mark.parametrize("keys", [{"value_field": "prize"}, {"column": "prize"}])
+async def test_a_field_or_column_that_is_not_there_is_one_error(server, keys):
+    server.reply = as_json({"price": 1}) if "value_field" in keys else Reply(body=FRED)
+    async with Listener(series("a", "poll", url=server.url, **keys)).running() as feed:
+        await until(lambda: len(server.requests) > 3)
+    (error,) = feed.said("error")
+    assert "prize" in error.message
+
+
+GZIP = {"Content-Encoding": "gzip"}
+
+
+@pytest.mark.parametrize(
+    ("reply", "timeout", "said"),
+    [
+        (Reply(body=b"1" * 2**20, endless=0), 30, "over 16 MB"),
+        (Reply(body=gzip.compress(bytes(40 * 2**20), 1), headers=GZIP), 30, "over 16 MB"),
+        (Reply(body=gzip.compress(FRED)[:-20], headers=GZIP), 30, "cut short"),
+        (Reply(body=b"1", endless=0.01), 0.2, "no full answer"),
+        (Reply(302, headers={"Location": "/again"}, endless=0), 30, "too many redirects"),
+    ],
+)
+async def test_a_download_is_bounded(server, reply, timeout, said):
+    server.reply = reply
+    with pytest.raises(DownloadError, match=said):
+        await download(server.url, {}, timeout)
+
+
+async def test_a_redirect_does_not_carry_headers_to_another_server(server):
+    with HttpServer(Reply(body=gzip.compress(FRED), headers=GZIP)) as other:
+        server.reply = Reply(302, headers={"Location": other.url})
+        assert await download(server.url, {"X-Key": "k"}, 30) == FRED
+    assert (server.requests[0].headers["X-Key"], other.requests[0].headers["X-Key"]) == ("k", None)
