@@ -15,6 +15,7 @@ _HOMES = {
     "Backtest": "monitor.core.backtest",
     "backtest": "monitor.core.backtest",
     "read_prices": "monitor.readers",
+    "ReadOptions": "monitor.readers",
     "limit": "monitor.runlength.api",
     "run_length": "monitor.runlength.api",
     "compare": "monitor.runlength.api",

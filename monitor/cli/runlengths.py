@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from monitor.cli.monitors import load_monitor
 from monitor.cli.output import note, print_table, say
 
 if TYPE_CHECKING:
@@ -34,13 +35,7 @@ def with_fitted(settings: dict[str, Any]) -> dict[str, Any]:
     """The settings, with the monitor in place of its file's name."""
     if "fitted" not in settings:
         return settings
-    from monitor import Monitor
-
-    path = Path(settings["fitted"])
-    try:
-        return settings | {"fitted": Monitor.from_json(path.read_text(encoding="utf-8"))}
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+    return settings | {"fitted": load_monitor(Path(settings["fitted"]))}
 
 
 def figure(value: float | None) -> str:
@@ -49,7 +44,7 @@ def figure(value: float | None) -> str:
         return "-"
     if isinstance(value, int):
         return str(value)
-    return f"{value:.3f}" if 0.1 <= value < 1e7 or value == 0 else f"{value:.4g}"
+    return f"{value:.3f}" if 0.002 <= value < 1e7 or value == 0 else f"{value:.4g}"
 
 
 def limit_text(value: float | None) -> str:

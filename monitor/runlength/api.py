@@ -15,6 +15,7 @@ from monitor.runlength.settings import OMITTED, QUARTILES, USUAL_SHIFTS, Setting
 Numbers = float | str | Iterable[float]
 
 _MOST_CHARTS = 20
+_OFF_STANDARD = ("sigmas", "lower", "has_model", "offset", "noise_mean")
 
 
 def limit(chart: str = "ewma", **options: Any) -> Limits:
@@ -66,8 +67,10 @@ def compare(charts: str | Iterable[str] = (), shifts: Numbers = USUAL_SHIFTS, **
     settings = Settings.parse(options, OMITTED["compare"])
     chosen = [_chart(chart) for chart in _listed(charts)]
     if not chosen:
-        sees_rises_only = Method.of(Chart.parse("ewma"), settings).watch == "up"
-        with_cusum = sees_rises_only and not (settings.sigmas or settings.lower or settings.has_model)
+        # The default CUSUM sees only rises, and its reference is for true limits on standard noise.
+        with_cusum = Method.of(Chart.parse("ewma"), settings).watch == "up" and not (
+            settings.method == "published" or any(getattr(settings, name) for name in _OFF_STANDARD)
+        )
         chosen = [Chart.parse(kind) for kind in PARAMETERS if kind != "cusum" or with_cusum]
     if any(chart.is_cusum for chart in chosen):
         settings = replace(settings, watch=settings.watch or "up")

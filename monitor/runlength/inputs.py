@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -12,21 +12,16 @@ from models.equation import Equation
 from models.simulate import Process
 from monitor.charts import Chart, parse_spec
 from monitor.runlength import published
-from monitor.runlength.noise import NOISES, Exponential, Noise, Normal
+from monitor.runlength.noise import NOISES, Exponential, Normal
 from monitor.runlength.scheme import Scheme
 from monitor.runlength.settings import Settings
-from monitor.runlength.simulation import Paths
+from monitor.runlength.simulation import Independent
 
 _LONGEST_PERIOD = 2016
 
 
-@dataclass(frozen=True)
-class Independent:
-    """`offset + scale * noise`, where the noise is standard."""
-
-    noise: Noise
-    offset: float = 0.0
-    scale: float = 1.0
+class Unmodelled(Independent):
+    """Independent input, which the exact method takes in standard units."""
 
     @property
     def mean(self) -> float:
@@ -40,9 +35,6 @@ class Independent:
     def is_exponential(self) -> bool:
         return isinstance(self.noise, Exponential)
 
-    def paths(self, runs: int, rng: np.random.Generator, shift: float = 0.0, settled: bool = True) -> Paths:
-        return _Draws(replace(self, noise=self.noise.shifted(shift)), runs, rng)
-
     def standardised(self, scheme: Scheme) -> Scheme:
         """The scheme that does on the standard noise what this one does on the input."""
         chart, origin = scheme.chart, scheme.chart.start(self.offset)
@@ -55,16 +47,6 @@ class Independent:
     def restored(self, chart: Chart, limit: float) -> float:
         """A limit for the standard noise, on the input's scale."""
         return chart.start(self.offset) + self.scale * limit
-
-
-@dataclass(frozen=True)
-class _Draws:
-    source: Independent
-    runs: int
-    rng: np.random.Generator
-
-    def draw(self, steps: int) -> np.ndarray:
-        return self.source.offset + self.source.scale * self.source.noise.draw(self.rng, (steps, self.runs))
 
 
 class Modelled:
@@ -142,12 +124,12 @@ class Modelled:
         return offset, self.settings.noise_mean
 
 
-def chart_input(settings: Settings) -> Independent | Modelled:
+def chart_input(settings: Settings) -> Unmodelled | Modelled:
     if settings.fitted is not None and settings.noise_mean is not None and settings.method != "published":
         raise ValueError("noise_mean: a fitted model has its own noise, except in the published formula")
     if settings.has_model:
         return Modelled(settings)
-    return Independent(NOISES[settings.noise], settings.offset, settings.noise_mean or 1.0)
+    return Unmodelled(NOISES[settings.noise], settings.offset, settings.noise_mean or 1.0)
 
 
 def _law(settings: Settings) -> laws.Law:

@@ -11,7 +11,7 @@ import numpy as np
 from monitor.charts import Chart
 from monitor.runlength import calibration, exact, published, simulation
 from monitor.runlength.bounds import NotConverged
-from monitor.runlength.inputs import Independent, Modelled, chart_input
+from monitor.runlength.inputs import Modelled, Unmodelled, chart_input
 from monitor.runlength.results import Limits, RunLengths
 from monitor.runlength.scheme import Scheme
 from monitor.runlength.settings import Settings
@@ -91,7 +91,7 @@ class Method(ABC):
 
 
 class Exact(Method):
-    input: Independent
+    input: Unmodelled
 
     def limits(self) -> Limits:
         settings, noise = self.settings, self.input.noise
@@ -192,7 +192,7 @@ class Simulated(Method):
     def _sample(self, bounds: Bounds, shift: float, settled: bool) -> np.ndarray:
         settings = self.settings
         source = self.input.started(self.previous) if isinstance(self.input, Modelled) else self.input
-        runs = settings.runs or (10_000 if simulation.cost(source) < 2 else 1000)
+        runs = settings.runs or max(round(5 / simulation.cost(source)), 1) * 1000
         return simulation.run_lengths(
             source,
             self._scheme(bounds),
@@ -267,7 +267,7 @@ class Published(Method):
         return published.Case(self.chart, lower, upper, offset, self.start, self.previous, noise_mean)
 
     def _frozen_terms(self) -> list[str]:
-        if isinstance(self.input, Independent):
+        if isinstance(self.input, Unmodelled):
             return []
         equation, found = self.input.equation, []
         if equation.trend or np.any(equation.lag_weights) or self.input.varies:

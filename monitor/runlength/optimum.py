@@ -60,6 +60,8 @@ def best(goal: Goal, kinds: Sequence[str]) -> Design:
                 raise
             notes.append(f"No {kind} chart: {error}.")
             continue
+        if kind not in ("ewma", "cusum") and not chart.c:
+            notes.append(f"The best {kind} chart gives the last input no weight, so it is a plain EWMA.")
         if kind == "ewma" and chart.b <= 1.01 * LEAST_LAM:
             notes.append(f"The search stops at lam={LEAST_LAM}; a smaller one may be a little quicker.")
     if not candidates:

@@ -63,7 +63,7 @@ class Settings:
     previous: float | None = _described("V", "The observations before time 1 (default their mean).")
     nie: str | None = _described("RULE", "Add the papers' NIE: midpoint, trapezoid, simpson, gauss or all.")
     nodes: int | None = _described("N", "Nodes of the NIE (default enough to agree to 1e-6).")
-    runs: int | None = _described("N", "Simulated runs a shift (default 10,000; fewer with long memory).")
+    runs: int | None = _described("N", "Simulated runs a shift (default 5,000; fewer with long memory).")
     seed: int = _described("N", "Seed of the simulation (default 0).", 0)
 
     @classmethod

@@ -1,7 +1,7 @@
 """Run lengths and limits by simulation: for input that is not independent, such as a model's observations."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Protocol
 
@@ -10,6 +10,7 @@ import numpy as np
 from models.simulate import Process
 from monitor.charts import Chart
 from monitor.runlength.bounds import NotConverged, check_arl0
+from monitor.runlength.noise import Noise
 from monitor.runlength.roots import increasing_root
 from monitor.runlength.scheme import Scheme
 
@@ -31,6 +32,28 @@ class Paths(Protocol):
 class Source(Protocol):
     def paths(self, runs: int, rng: np.random.Generator, shift: float = 0.0, settled: bool = True) -> Paths:
         """Parallel runs, burnt in first if `settled`, and shifted from their first observation."""
+
+
+@dataclass(frozen=True)
+class Independent:
+    """`offset + scale * noise`, where the noise is standard."""
+
+    noise: Noise
+    offset: float = 0.0
+    scale: float = 1.0
+
+    def paths(self, runs: int, rng: np.random.Generator, shift: float = 0.0, settled: bool = True) -> Paths:
+        return _Draws(replace(self, noise=self.noise.shifted(shift)), runs, rng)
+
+
+@dataclass(frozen=True)
+class _Draws:
+    source: Independent
+    runs: int
+    rng: np.random.Generator
+
+    def draw(self, steps: int) -> np.ndarray:
+        return self.source.offset + self.source.scale * self.source.noise.draw(self.rng, (steps, self.runs))
 
 
 @dataclass(frozen=True)
