@@ -1,33 +1,94 @@
-"""From a file to its series."""
+"""A source's series as pandas objects, with other files' series beside them."""
 
-import io
-import sys
 from pathlib import Path
 
-import pandas as pd
+import numpy as np
 
 from monitor.readers import Prices, ReadOptions, Source
+from monitor.readers.errors import quoted
+from monitor.readers.exog import align, split_entry
+from monitor.readers.files import FileReader, named
+from monitor.readers.pace import describe_pace, usual_step
+from monitor.readers.readings import Readings
+from monitor.readers.source import load
+from monitor.readers.times import DAY
+
+_OTHER_FILE_HINT = "Options apply to the main file: convert this one first with `ewmon read`"
 
 
 def read(source: Source, options: ReadOptions, base: Path | None, every_column: bool) -> list[Prices]:
-    if not isinstance(source, bytes):
-        source = sys.stdin.buffer.read() if str(source) == "-" else ((base or Path()) / source).read_bytes()
-    table = pd.read_csv(io.BytesIO(source), float_precision="round_trip")
-    names = {name.lower(): name for name in table} | {str(n): name for n, name in enumerate(table, 1)}
-    if not pd.api.types.is_numeric_dtype(table.iloc[:, 0]):
-        table.index = pd.DatetimeIndex(pd.to_datetime(table.pop(table.columns[0]), format="ISO8601"))
-        table = table.sort_index().loc[options.since : options.until]
-    for wanted in filter(None, (options.column, *options.exog)):
-        if wanted.lower() not in names:
-            raise ValueError(f"there is no column {wanted!r}")
-    exog = [names[wanted.lower()] for wanted in options.exog]
-    chosen = [names[options.column.lower()]] if options.column else [n for n in table if n not in exog]
-    if len(chosen) > 1 and not every_column:
-        raise ValueError(f"choose one of {', '.join(chosen)} with --column")
-    found = []
-    for name in chosen:
-        rows = table.dropna(subset=name)
-        rows = rows if isinstance(rows.index, pd.DatetimeIndex) else rows.reset_index(drop=True)
-        summary = f"Read {name}: {len(rows):,} rows."
-        found.append(Prices(rows[name].astype(float), rows[exog] if exog else None, summary))
-    return found
+    base = base or Path()
+    if isinstance(source, bytes) or str(source) == "-":
+        name, place = ("the data", source) if isinstance(source, bytes) else ("standard input", None)
+        with named(name):
+            found = FileReader(options, base, every_column).read(load(place))
+    else:
+        with named(name := str(source)):
+            found = FileReader(options, base, every_column).read(load(base / Path(source).expanduser()))
+    others = {
+        entry: _other_file(entry, options, base) for entry in options.exog if entry not in found[0].exog
+    }
+    return [_prices(readings, name, options, others) for readings in found]
+
+
+def _other_file(entry: str, options: ReadOptions, base: Path) -> Readings:
+    path, column = split_entry(entry, base) or (entry, None)
+    shared = ReadOptions(column=column, time_zone=options.time_zone, duplicates=options.duplicates)
+    try:
+        return FileReader(shared).read(load(base / Path(path).expanduser()))[0]
+    except ValueError as error:
+        message = str(error).replace(
+            "--column ", f"--exog {path}:" if "as in" in str(error) else "FILE:COLUMN "
+        )
+        hint = f". {_OTHER_FILE_HINT}" if "--" in message.replace("--exog", "") else ""
+        raise ValueError(f"--exog {path}: {message}{hint}") from None
+
+
+def _prices(readings: Readings, source: str, options: ReadOptions, others: dict[str, Readings]) -> Prices:
+    import pandas as pd
+
+    index: pd.Index = pd.RangeIndex(len(readings.values))
+    if readings.times is not None:
+        index = pd.DatetimeIndex(readings.times.view("M8[us]"), copy=False, name="time")
+        index = index.tz_localize("UTC") if readings.zoned else index
+    series = pd.Series(readings.values, index, name=readings.name, copy=False)
+    exog, sentences = {}, [_summary(readings, source)]
+    for entry in options.exog:
+        if entry in others:
+            with named(f"--exog {entry}"):
+                values, rule = align(readings, others[entry], options.exog_delay)
+            name = others[entry].name
+            name = (
+                entry if name in (readings.name, *exog, *(own for own, _ in readings.exog.values())) else name
+            )
+            skipped = f"; skipped {'; '.join(others[entry].skipped)}" if others[entry].skipped else ""
+            about = [f"from {quoted(entry)}{skipped}", rule]
+        else:
+            (name, values), about = readings.exog[entry], []
+        exog[name] = values
+        unknown = int(np.isnan(values).sum())
+        about += [f"unknown in {_rows(unknown)}"] if unknown else []
+        sentences.append(f"Exogenous: {quoted(name)}" + (f" ({', '.join(about)})." if about else "."))
+    return Prices(series, pd.DataFrame(exog, index) if exog else None, " ".join(sentences))
+
+
+def _summary(readings: Readings, source: str) -> str:
+    facts = [_rows(len(readings.values))]
+    if readings.times is None:
+        facts.append("a plain sequence with no times")
+    else:
+        ends = readings.times[[0, -1]]
+        step = usual_step(readings.times)
+        unit = "s" if (ends % DAY).any() or (step or DAY) < DAY else "D"
+        first, last = (str(end).replace("T", " ") for end in ends.view("M8[us]").astype(f"M8[{unit}]"))
+        facts.append(f"{first} to {last}" + (" UTC" if readings.zoned else ""))
+        facts += [describe_pace(step)] if step else []
+    remarks = ", ".join(filter(None, readings.remarks))
+    return (
+        f"Read {quoted(readings.name)} from {source}{f' ({remarks})' if remarks else ''}: {', '.join(facts)}. "
+        f"Skipped {'; '.join(readings.skipped) or 'none'}."
+    )
+
+
+def _rows(count: int) -> str:
+    return f"{count:,} row{'' if count == 1 else 's'}"

@@ -1,0 +1,150 @@
+"""A short cut for large, clean files: the layout comes from an excerpt, and pandas parses the rest.
+
+Whatever is not plainly clean goes the long way, which gives the same series and can say what is wrong.
+"""
+
+import io
+import re
+import warnings
+from typing import Any
+
+import numpy as np
+
+from monitor.readers.numbers import is_missing, shape_of
+from monitor.readers.readings import Readings, is_newest_first
+from monitor.readers.splitting import NUMBER, TIME, is_spaced
+from monitor.readers.table import Table
+
+LARGE = 2**22
+_HEAD, _PIECES, _PIECE = 2**16, 64, 2**10
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?)?(?P<utc>Z|\+00:00)?")
+_PLAIN_NUMBER = re.compile(r"-?\d*\.?\d+([eE][-+]?\d+)?")
+_EPOCH_DIGITS = (10, 13, 16, 19)
+
+
+def excerpt(text: bytes) -> bytes:
+    """Whole lines from the start, from all over, and from the very end."""
+    end = text.rfind(b"\n", 0, _HEAD) + 1
+    parts = [text[:end]]
+    for position in np.linspace(_HEAD, len(text) - _PIECE, _PIECES).astype(int).tolist():
+        start = max(end, text.rfind(b"\n", 0, position) + 1)
+        end = text.find(b"\n", position + _PIECE) + 1 or len(text)
+        parts.append(text[start:end])
+    return b"".join(parts)
+
+
+def read_clean(text: bytes, table: Table) -> list[Readings] | None:
+    """`table` is of the excerpt."""
+    columns = [*table.values, *table.exog.values()]
+    if not _is_clean(table, columns) or b"\0" in text:
+        return None
+    start = 0
+    for _ in range(table.header.first_row):
+        start = text.index(b"\n", start) + 1
+    kinds = table.body.sample.kinds
+    if text.find(b"#", start) >= 0 or (text.find(b'"', start) >= 0 and set(kinds) - {NUMBER, TIME}):
+        return None
+    frame = _parse(text, start, table, columns)
+    if frame is None or (times := _times(frame[table.time.columns[0]])) is None:
+        return None
+    values = {column: frame[column].to_numpy() for column in columns}
+    if any(np.isinf(each).any() for each in values.values()):
+        return None
+    backward = not (times[0][1:] > times[0][:-1]).all()
+    if backward and not (
+        (times[0][1:] < times[0][:-1]).all() and is_newest_first(times[0][:2], table.options)
+    ):
+        return None
+    found = [_readings(table, column, values, *times, backward) for column in table.values]
+    return found if all(len(readings.values) for readings in found) else None
+
+
+def _is_clean(table: Table, columns: list[int]) -> bool:
+    options, sample, separator = table.options, table.body.sample, table.grid.separator
+    if (
+        options.time_format
+        or options.time_zone
+        or options.missing_value
+        or options.where
+        or options.row_order
+    ):
+        return False
+    if len(table.time.columns) != 1 or not separator or is_spaced(separator) or table.is_cut_off:
+        return False
+    if table.rule.named_width < table.rule.usual_width or table.rule.usual_width != len(table.header.names):
+        return False
+    times = sample.cells[table.time.columns[0]]
+    return (
+        all(_ISO.fullmatch(cell) or (cell.isdigit() and len(cell) in _EPOCH_DIGITS) for cell in times)
+        and table.times is not None
+        and table.times.format in (None, "epoch")
+        and bool(table.times.valid.all())
+        and all(_PLAIN_NUMBER.fullmatch(cell) for column in columns for cell in sample.cells[column])
+        and all(table.numbers(column).mark != "," for column in columns)
+    )
+
+
+def _parse(text: bytes, start: int, table: Table, columns: list[int]) -> Any:
+    import pandas as pd
+
+    sample, time = table.body.sample, table.time.columns[0]
+    spellings = {cell for row in sample.rows for cell in row if is_missing(shape_of(cell))}
+    file = io.BytesIO(text)
+    file.seek(start)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            # Every column is parsed, because only then does pandas notice a row with too many cells.
+            frame = pd.read_csv(
+                file,
+                sep=table.grid.separator,
+                header=None,
+                dtype=dict.fromkeys(columns, float),
+                parse_dates=[time] if sample.kinds[time] == TIME else None,
+                date_format="ISO8601",
+                keep_default_na=False,
+                na_values=["", *spellings],
+                float_precision=None if _rounds_correctly() else "round_trip",
+            )
+    except (ValueError, OverflowError, Warning):
+        return None
+    return frame if frame.shape[1] == table.rule.usual_width else None
+
+
+def _rounds_correctly() -> bool:
+    """Older versions of pandas need a slower parser to get the last digit right."""
+    import pandas as pd
+
+    numbers = np.sqrt(np.arange(2.0, 200.0))
+    probe = "\n".join(map(repr, numbers.tolist()))
+    return bool((pd.read_csv(io.StringIO(probe), header=None)[0] == numbers).all())
+
+
+def _times(column: Any) -> tuple[np.ndarray, bool] | None:
+    """Microseconds, and whether they are UTC. The ends are enough to check, as the order is checked later."""
+    if column.dtype.kind == "M":
+        zone, years = column.dt.tz, column.iloc[[0, -1]].dt.year
+        if years.between(1200, 2200).all() and str(zone) in ("None", "UTC"):
+            return column.values.astype("M8[us]", copy=False).view(np.int64), zone is not None
+    elif column.dtype == np.int64:
+        values, digits = column.to_numpy(), len(str(column.iloc[0]))
+        if digits in _EPOCH_DIGITS and digits == len(str(column.iloc[-1])) and min(values[[0, -1]]) > 0:
+            return values // 1000 if digits == 19 else values * 10 ** (16 - digits), True
+    return None
+
+
+def _readings(
+    table: Table, column: int, values: dict[int, np.ndarray], times: np.ndarray, zoned: bool, backward: bool
+) -> Readings:
+    names = table.header.names
+    exog = {entry: (names[n], values[n]) for entry, n in table.exog.items()}
+    readings = Readings(names[column], values[column], exog, times, times, zoned)
+    missing = np.isnan(readings.values)
+    if missing.any():
+        readings.skip(int(missing.sum()), "with no value")
+        readings.keep(~missing)
+    if backward:
+        readings.remarks.append("newest first")
+        readings.keep(slice(None, None, -1))
+    readings.keep_span(table.options)
+    return readings

@@ -1,0 +1,121 @@
+"""From a source of any format to its readings."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from monitor.readers.clean import LARGE, excerpt, read_clean
+from monitor.readers.decoding import find_encoding, refuse_long_lines, refuse_other_content, to_utf8
+from monitor.readers.errors import NoRows, listed, quoted
+from monitor.readers.exog import split_entry
+from monitor.readers.grid import Grid
+from monitor.readers.header import turned
+from monitor.readers.options import ReadOptions
+from monitor.readers.readings import Readings, take_readings
+from monitor.readers.records import is_json, json_grid
+from monitor.readers.source import ZIP
+from monitor.readers.splitting import find_separator, unquoted_lines
+from monitor.readers.table import Body, Table
+from monitor.readers.typed import OLD_WORKBOOK, PARQUET, parquet_rows, sheets
+
+
+@contextmanager
+def named(name: str) -> Iterator[None]:
+    """Put a name before the message of any refusal."""
+    try:
+        yield
+    except ValueError as error:
+        message = f"{name}: {error}"
+        raise (
+            NoRows(message, error.has_header) if isinstance(error, NoRows) else ValueError(message)
+        ) from None
+
+
+class FileReader:
+    """Entries of `options.exog` that name files under `base` are left to the caller."""
+
+    def __init__(self, options: ReadOptions, base: Path | None = None, every_column: bool = False) -> None:
+        self._options, self._base, self._every_column = options, base, every_column
+
+    def read(self, data: bytes) -> list[Readings]:
+        if data.startswith((ZIP, OLD_WORKBOOK)):
+            return self._from_workbook(data)
+        if data.startswith(PARQUET) and b"\x15" in data[:8]:
+            return self._from_grid(Grid.of_rows(parquet_rows(data)))
+        encoding = find_encoding(data, self._options)
+        text = to_utf8(data, encoding)
+        found = self._by_short_cut(text) or self._from_grid(text_grid(text, self._options.separator))
+        return _remarked(found, "" if encoding.startswith("utf") else encoding)
+
+    def _table(self, grid: Grid) -> Table:
+        options = self._options
+        body = Body(grid, options.header_row, options.where)
+        own = [entry for entry in options.exog if body.header.matches(entry) or not self._is_file(entry)]
+        for entry in own:
+            if self._base and ":" in entry and not body.header.matches(entry):
+                raise ValueError(
+                    f"--exog {quoted(entry)} is no column, and there is no such file: check its path"
+                )
+        return Table(body, options, own, self._every_column)
+
+    def _is_file(self, entry: str) -> bool:
+        return self._base is not None and split_entry(entry, self._base) is not None
+
+    def _by_short_cut(self, text: bytes) -> list[Readings] | None:
+        if len(text) < LARGE or is_json(text):
+            return None
+        refuse_other_content(text)
+        refuse_long_lines(text)
+        # The long way says what is wrong, with the right line numbers.
+        with suppress(ValueError):
+            return read_clean(text, self._table(text_grid(excerpt(text), self._options.separator)))
+        return None
+
+    def _from_grid(self, grid: Grid) -> list[Readings]:
+        table = self._table(grid if self._options.header_row else turned(grid))
+        if not self._every_column:
+            return [take_readings(table, table.values[0])]
+        found = []
+        for column in table.values:
+            with suppress(NoRows):
+                found.append(take_readings(table, column))
+        if not found:
+            raise NoRows(f"none of its columns ({listed(table.header.names)}) has values")
+        return found
+
+    def _from_workbook(self, data: bytes) -> list[Readings]:
+        """The first sheet that reads with times; a cover or contents page may read as a few loose numbers."""
+        undated: list[list[Readings]] = []
+        refusals: list[tuple[int, ValueError]] = []
+        for name, rows in sheets(data, self._options.sheet):
+            try:
+                with named(f"sheet {quoted(name)}"):
+                    found = _remarked(self._from_grid(Grid.of_rows(rows)), f"sheet {quoted(name)}")
+            except ValueError as error:
+                refusals.append((0 if isinstance(error, NoRows) else len(rows), error))
+                continue
+            # A smaller sheet is no stand-in for a table that was refused.
+            if len(rows) > max((size for size, _ in refusals), default=0):
+                if found[0].times is not None and len(found[0].values) > 2:
+                    return found
+                undated.append(found)
+        size, refusal = max(refusals, key=lambda each: each[0], default=(0, NoRows("it has no sheets")))
+        best = max(undated, key=lambda found: len(found[0].values), default=None)
+        if best is None or len(best[0].values) < size:
+            raise refusal
+        return best
+
+
+def _remarked(found: list[Readings], remark: str) -> list[Readings]:
+    for readings in found:
+        readings.remarks.insert(0, remark)
+    return found
+
+
+def text_grid(text: bytes, separator: str | None) -> Grid:
+    refuse_other_content(text)
+    if is_json(text):
+        return json_grid(text)
+    refuse_long_lines(text)
+    text = unquoted_lines(text)
+    return Grid(text, separator or find_separator(text))

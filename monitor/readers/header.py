@@ -1,0 +1,222 @@
+"""Where a table's rows start, and what its columns are called."""
+
+import difflib
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from monitor.readers import words
+from monitor.readers.errors import NoRows, listed, quoted
+from monitor.readers.grid import Grid
+from monitor.readers.splitting import EMPTY, HEAD_LINES, NUMBER, TEXT, TIME, kind_of
+from monitor.readers.words import fold, names_time, visible, without_unit, words_of
+
+
+@dataclass(frozen=True)
+class Header:
+    first_row: int
+    names: list[str]
+    """One for each column, all different."""
+    labels: list[str]
+    """The row that names the columns, as written. Empty if there is none."""
+    aliases: list[set[str]]
+    """Whatever else stands above each column, folded."""
+
+    def label(self, column: int) -> str:
+        return self.labels[column] if column < len(self.labels) else ""
+
+    def matches(self, wanted: str) -> list[int]:
+        """The columns that go by this name or position, trying the strictest spelling first."""
+        columns, folded, plain = range(len(self.names)), fold(wanted), words_of(wanted)
+        for fits in (
+            lambda n: self.names[n] == wanted,
+            lambda n: fold(self.names[n]) == folded,
+            lambda n: str(n + 1) == folded,
+            lambda n: folded in self.aliases[n],
+            lambda n: plain and plain in (words_of(self.names[n]), words_of(without_unit(self.names[n]))),
+        ):
+            if found := list(filter(fits, columns)):
+                return found
+        return []
+
+    def find(self, wanted: str, option: str) -> int:
+        found = self.matches(wanted)
+        if len(found) == 1:
+            return found[0]
+        if found:
+            choices = listed(self.names[n] for n in found)
+            raise ValueError(f"{quoted(wanted)} fits {choices}: give {option} one of these, or its position")
+        by_fold = {fold(name): name for name in self.names}
+        near = difflib.get_close_matches(fold(wanted), by_fold, 3)
+        near = near or [name for name in by_fold if fold(wanted) in name][:3]
+        hint = f" Did you mean {' or '.join(quoted(by_fold[name]) for name in near)}?" if near else ""
+        raise ValueError(
+            f"there is no column {quoted(wanted)}.{hint} "
+            f"Give {option} a position from 1 to {len(self.names)} or one of {listed(self.names)}"
+        )
+
+
+def find_header(grid: Grid, header_row: int | None) -> Header:
+    if header_row and header_row > len(grid):
+        raise ValueError(f"--header-row {header_row} is past the last line, {len(grid):,}")
+    skipped = header_row or 0
+    numbers = [n for n in grid.filled_rows()[: skipped + HEAD_LINES].tolist() if n >= skipped]
+    rows = {n: cells for n in numbers if any(cells := [visible(cell) for cell in grid.row(n)])}
+    kinds = {n: "".join(map(kind_of, cells)) for n, cells in rows.items() if not cells[0].startswith("#")}
+    first = _first_data_row(rows, kinds)
+    if first is None:
+        raise _no_rows(rows)
+    body = [kinds[n] for n in kinds if n >= first]
+    width = Counter(len(row) for row in body if row.strip(TEXT + EMPTY)).most_common(1)[0][0]
+    if header_row is not None:
+        block = [[visible(cell) for cell in grid.row(header_row - 1)]] if header_row else []
+    else:
+        block = _header_block({n: cells for n, cells in rows.items() if n < first}, body, width)
+    labels = max(block, key=_merit) if block else []
+    if len(labels) == width - 1 and rows[first][0] == "1" and NUMBER in kinds[first][1:]:
+        labels = ["", *labels] if not names_time(labels[0]) or kinds[first][1] == TIME else labels  # from R
+    return _named(first, labels, [row for row in block if row is not labels], max(width, len(labels)))
+
+
+def _no_rows(rows: dict[int, list[str]]) -> ValueError:
+    start = " ".join(next(iter(rows.values()), []))
+    if any(names_time(cell) for cells in rows.values() for cell in cells if len(cells) > 1):
+        return NoRows(f"it has no rows of numbers, and starts with {quoted(start)}: check the export")
+    return NoRows(
+        f"it is text with no table of numbers, and starts with {quoted(start)}: check the download",
+        has_header=False,
+    )
+
+
+def _first_data_row(rows: dict[int, list[str]], kinds: dict[int, str]) -> int | None:
+    figures = [n for n, row in kinds.items() if TIME in row or NUMBER in row]
+    if not figures:
+        return None
+    # Notes above the table have dates and numbers too, so the table's habits are taken from further down.
+    lower = [kinds[n] for n in figures[len(figures) // 2 :]]
+    dated = Counter(column for row in reversed(lower) for column in _positions(row, TIME))
+    anchor, count = dated.most_common(1)[0] if dated else (0, 0)
+    if 2 * count >= len(lower):
+        candidates = [n for n in figures if kinds[n][anchor : anchor + 1] == TIME]
+        return _after_notes(candidates, rows, kinds, anchor)
+    counts = Counter(column for row in lower for column in _positions(row, NUMBER))
+    numeric = [column for column, count in counts.items() if 2 * count >= max(counts.values())]
+    candidates = [n for n in figures if _is_numeric_row(rows[n], kinds[n], numeric)] or figures
+    if len(candidates) > 1 and _is_numbered_header(rows[candidates[0]], rows[candidates[1]]):
+        candidates.pop(0)
+    return _after_notes(candidates, rows, kinds, min(numeric, default=0))
+
+
+def _positions(kinds: str, kind: str) -> list[int]:
+    return [column for column, each in enumerate(kinds) if each == kind]
+
+
+def _is_numeric_row(cells: list[str], kinds: str, numeric: list[int]) -> bool:
+    found = [kinds[column] for column in numeric if column < len(kinds)]
+    return (
+        2 * len(found) > len(numeric)
+        and NUMBER in found
+        and (TEXT not in found or (found[0] == NUMBER and not any(map(names_time, cells))))
+    )
+
+
+def _is_numbered_header(cells: list[str], below: list[str]) -> bool:
+    """pandas writes ",0,1" above columns that have no names."""
+    return cells == ["", *map(str, range(len(cells) - 1))] and below[0] != ""
+
+
+def _after_notes(
+    candidates: list[int], rows: dict[int, list[str]], kinds: dict[int, str], anchor: int
+) -> int:
+    """A few lines that look like data, but stand above the row that names the columns, are notes."""
+    first = candidates[0]
+    for n, cells in rows.items():
+        heading = len(cells) > anchor and kind_of(cells[anchor]) == TEXT and NUMBER not in kinds.get(n, "")
+        if n > candidates[-1] or not heading:
+            continue
+        above = sum(each < n for each in candidates)
+        known = _known_words(cells)
+        if known and not above and len(list(filter(None, cells))) >= len(kinds[first].rstrip(EMPTY)):
+            if kinds[first] == kinds[candidates[-1]] or len(candidates) < 3:
+                break
+        elif above and (known or names_time(cells[anchor])):
+            if all(kinds[each] != kinds[candidates[above]] for each in candidates[:above]) or above == 1:
+                first = candidates[above]
+            break
+    return first
+
+
+def _header_block(above: dict[int, list[str]], body: list[str], width: int) -> list[list[str]]:
+    """The last unbroken run of lines above the data that are wide enough to name its columns."""
+    used = {column for row in body for column, kind in enumerate(row[:width]) if kind != EMPTY}
+    figures = {column for row in body for column in _positions(row, NUMBER)} or used
+    block: list[list[str]] = []
+    last = None
+    for n, cells in reversed(above.items()):
+        if block and last is not None and last - n > 1 and any(_known_words(row) for row in block):
+            break
+        last = n
+        if cells[0].startswith("#"):
+            cells = [cells[0].lstrip("# "), *cells[1:]]
+            if block or len(cells) != width or not _known_words(cells) or ":" in cells[0]:
+                continue
+        labelled = {column for column, cell in enumerate(cells) if cell.strip("-:=`")}
+        if labelled & figures and not cells[0].startswith(("```", "sep=")):
+            wide = 2 * len(labelled & used) > len(used) or len(cells) >= width or _known_words(cells) > 1
+            block += [cells] if wide else []
+    return block
+
+
+def _known_words(cells: list[str]) -> int:
+    return len({cell for cell in cells if len(cell) < 30 and not words.KNOWN.isdisjoint(words_of(cell))})
+
+
+def _merit(cells: list[str]) -> tuple[bool, int, bool, int]:
+    """Of rows with equal merit, the one nearest the data wins."""
+    names = {cell for cell in cells[1:] if without_unit(cell) and kind_of(cell) == TEXT}
+    dated = any(map(names_time, cells)) and not any(kind_of(cell) == TIME for cell in cells)
+    return dated and not cells[0].endswith(":"), _known_words(cells[1:]), not cells[0], len(names)
+
+
+def _named(first_row: int, labels: list[str], others: list[list[str]], width: int) -> Header:
+    names = [*labels, *[""] * (width - len(labels))]
+    aliases = [{fold(name)} for name in names]
+    for row in others:
+        repeated, group = Counter(names), ""
+        for column, cell in enumerate(row[:width]):
+            group = cell or group  # a merged cell stands over the columns after it
+            name = names[column]
+            aliases[column] |= {fold(cell), fold(f"{name} {group}"), fold(f"{group} {name}")}
+            if name and repeated[name] > 1:
+                names[column] = f"{name} {group}".strip()
+    repeated = Counter(names)
+    names = [
+        name if name and repeated[name] == 1 else f"{name} (column {n})" if name else f"column {n}"
+        for n, name in enumerate(names, 1)
+    ]
+    return Header(first_row, names, labels, aliases)
+
+
+def turned(grid: Grid) -> Grid:
+    """A table with its dates across the top, turned so that they run down. Any other comes back as it is."""
+    head = [grid.row(n) for n in grid.filled_rows()[:12].tolist()]
+    for position, cells in enumerate(head[:-1]):
+        dated = [n for n, cell in enumerate(cells) if kind_of(cell) == TIME or _is_year(cell)]
+        if len(dated) < 5 or dated[0] == 0 or any(cell.strip() for cell in cells[dated[0] + len(dated) :]):
+            continue
+        if all(kind_of(cell) in (TEXT, EMPTY) for row in head[position:] for cell in row[:1]):
+            below = head[position + 1][dated[0] :]
+            if not all(map(_is_year, below)) and TIME not in map(kind_of, below):
+                rows = [grid.row(n) for n in grid.filled_rows()[position:].tolist()]
+                rows[0][: dated[0]] = ["date", *[""] * (dated[0] - 1)]
+                columns = range(dated[-1] + 1)
+                return Grid.of_rows(([_cell(row, n) for row in rows] for n in columns), grid.separator)
+    return grid
+
+
+def _is_year(cell: str) -> bool:
+    return re.fullmatch(r"\s*(1[89]|20)\d\d\s*", cell) is not None
+
+
+def _cell(row: list[str], column: int) -> str:
+    return row[column] if column < len(row) else ""

@@ -1,0 +1,95 @@
+"""A source's bytes, unpacked, within stated limits."""
+
+import bz2
+import gzip
+import io
+import lzma
+import sys
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from monitor.readers.errors import listed
+
+LARGEST_FILE = 2**30
+ALWAYS_UNPACKED, MOST_EXPANSION = 2**26, 200
+_CHUNK = 2**20
+_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+ZIP = b"PK\x03\x04"
+_TOO_LARGE = "it is larger than the limit of 1 GiB: split it, or keep fewer columns"
+
+
+def load(source: Path | bytes | None) -> bytes:
+    """None is standard input. A workbook, which is also a zip file, comes back packed."""
+    if isinstance(source, bytes):
+        data = source
+    elif source is None:
+        data = _read_at_most(sys.stdin.buffer, LARGEST_FILE, _TOO_LARGE)
+    elif source.is_file():
+        if source.stat().st_size > LARGEST_FILE:
+            raise ValueError(_TOO_LARGE)
+        data = source.read_bytes()
+    else:
+        with source.open("rb") as pipe:
+            data = _read_at_most(pipe, LARGEST_FILE, _TOO_LARGE)
+    if len(data) > LARGEST_FILE:
+        raise ValueError(_TOO_LARGE)
+    with unpacking():
+        return _unpacked(data)
+
+
+@contextmanager
+def unpacking() -> Iterator[None]:
+    try:
+        yield
+    except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+        raise ValueError(f"it is damaged, cut short or locked ({error}): download or save it again") from None
+
+
+def allowance(packed: bytes) -> tuple[int, str]:
+    """How many bytes this may unpack to, and what to say if it goes beyond."""
+    limit = min(LARGEST_FILE, max(ALWAYS_UNPACKED, MOST_EXPANSION * len(packed)))
+    return limit, (
+        f"it unpacks to more than {limit // 2**20:,} MiB, the limit for its size, so it may be a "
+        "decompression bomb: if you trust it, unpack it or save it as CSV"
+    )
+
+
+def _unpacked(data: bytes) -> bytes:
+    for magic, unpack in _PACKERS.items():
+        if data.startswith(magic):
+            return _read_at_most(unpack(io.BytesIO(data)), *allowance(data))
+    if not data.startswith(ZIP):
+        return data
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    names = [
+        name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX")
+    ]
+    if "[Content_Types].xml" in names or "xl/workbook.xml" in names:
+        return data
+    if "mimetype" in names:
+        raise ValueError("it is an OpenDocument file: save it as .xlsx or CSV")
+    tables = [name for name in names if not name.startswith("Metadata_")]  # the World Bank adds these
+    if len(tables) != 1:
+        raise ValueError(
+            f"it is a zip archive of {len(names)} files ({listed(names, 5)}): unpack the one you want"
+        )
+    return _read_at_most(open_member(archive, tables[0]), *allowance(data))
+
+
+def open_member(archive: zipfile.ZipFile, name: str) -> IO[bytes]:
+    # zipfile puts no bound on what one read of the other methods unpacks.
+    if archive.getinfo(name).compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError("it is a zip archive with an unusual kind of compression: unpack it first")
+    return archive.open(name)
+
+
+def _read_at_most(file: IO[bytes], limit: int, complaint: str) -> bytes:
+    data = io.BytesIO()
+    while chunk := file.read(_CHUNK):
+        if data.write(chunk) and data.tell() > limit:
+            raise ValueError(complaint)
+    return data.getvalue()

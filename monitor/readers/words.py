@@ -1,0 +1,150 @@
+"""The words that price files use, in the languages they come in."""
+# ruff: noqa: RUF001
+
+import re
+import unicodedata
+
+_ACCENTS = dict.fromkeys(range(0x300, 0x370)) | {0x131: "i", 0x142: "l", 0xF8: "o", 0x111: "d", 0x2212: "-"}
+_INVISIBLE = dict.fromkeys([0xFEFF, *range(0x200B, 0x2010)])
+
+
+def visible(text: str) -> str:
+    return " ".join(text.translate(_INVISIBLE).split())
+
+
+def fold(text: str) -> str:
+    """Text without case, accents or spare spaces.
+
+    >>> fold(" Zamknięcie ")
+    'zamkniecie'
+    """
+    return visible(unicodedata.normalize("NFKD", text).casefold().translate(_ACCENTS))
+
+
+def words_of(name: str) -> list[str]:
+    """The words of a column name.
+
+    >>> words_of("priceClose (USD)")
+    ['price', 'close', 'usd']
+    """
+    return re.findall(r"[a-z0-9%\x80-\U0010ffff]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
+
+
+def _vocabulary(text: str) -> frozenset[str]:
+    return frozenset(fold(text).split())
+
+
+YEAR = _vocabulary("year yr jahr année año ano anno jaar rok år yıl год ปี 年")
+MONTH = _vocabulary("month mon period quarter monat mois mes mese maand miesiąc ay месяц เดือน 月")
+DAY = _vocabulary("day tag jour día giorno dag dzień gün день วัน 日")
+HOUR = _vocabulary("hour hr stunde heure hora ora uur godzina saat час")
+CLOCK = HOUR | _vocabulary("time zeit uhrzeit tijd czas tid время เวลา 时间 時刻")
+DATE = _vocabulary(
+    """date dates datetime timestamp tradedate dtyyyymmdd yyyymmdd yyyymm unix unixtime epoch ts dt datum
+    zeitraum fecha data tarih dato päivämäärä pvm дата ημερομηνία วันที่ วันเดือนปี 日期 日付 日付け 날짜
+    일자 ngày tanggal tarikh التاريخ تاريخ תאריך période"""
+)
+TIME = YEAR | MONTH | DAY | CLOCK | DATE | _vocabulary("week t")
+
+CLOSE = _vocabulary(
+    """close closing schluss schlusskurs clôture cierre fechamento fecho chiusura slot slotkoers zamknięcie
+    kapanış stängning slutkurs закрытие закрытия κλείσιμο ราคาปิด ปิด 收盘 收盘价 收市 收盤 終値 종가"""
+)
+LAST = _vocabulary(
+    """last zuletzt letzter dernier último laatste ostatnio şimdi son senaste sidste siste viimeisin
+    τελευταία ล่าสุด terakhir cuối اخر"""
+)
+CURRENCIES = """USDT USDC USD EUR GBP GBX GBp JPY CHF CAD AUD NZD CNY RMB HKD SGD THB INR IDR MYR PHP VND KRW TWD
+    TRY PLN CZK HUF RON SEK NOK DKK RUB UAH BRL MXN ARS CLP COP ZAR AED SAR ILS BTC ETH
+    TL zł Kč Ft lei kr Fr Rs Rp RM руб บาท 円 元 원"""
+SETTLEMENT = _vocabulary("settle settlement")
+PRICE = _vocabulary(
+    "price preis kurs prix cours precio preço prezzo koers prijs cena pris fiyat цена курс ราคา 价格 価格 שער"
+)
+VALUE = _vocabulary("value obs rate wert valeur valor valore waarde wartość değer значение")
+ADJUSTED = _vocabulary("adj adjusted")
+NOT_THE_PRICE = _vocabulary(
+    """open high low prev previous change chg pct % return volume vol volumen wolumen qty quantity size count
+    trades turnover cap id index no nr unnamed decimals mult flag flags status note notes remark remarks
+    comment comments eröffnung eröffn hoch tief ouverture ouv haut bas apertura abertura máximo mínimo máxima
+    mínima massimo otwarcie najwyższy najniższy açılış yüksek düşük откр макс мин объём ราคาเปิด สูงสุด
+    ต่ำสุด ปริมาณ 开盘 始値 시가"""
+)
+KNOWN = TIME | CLOSE | LAST | SETTLEMENT | PRICE | VALUE | NOT_THE_PRICE
+CONTINENTAL = _vocabulary(
+    """datum fecha tarih дата tanggal ngày jahr monat año mes kurs preis schluss schlusskurs zuletzt wert cours
+    prix dernier clôture precio último cierre preço fechamento valor prezzo chiusura koers prijs şimdi fiyat"""
+)
+"""Names from countries where 1.234 is likely to be over a thousand."""
+
+MISSING = _vocabulary(
+    """na n/a n.a. n.a #n/a #na <na> nan -nan nat null (null) none nil nd n.d. n/d nc n.c. n/e k.a. n.v. s/d
+    b/d н/д missing undefined x \\n inf -inf +inf infinity -infinity #value! #div/0! #ref! #num! #name? #null!
+    #nv #wert! #n/d #n/b"""
+)
+
+_MONTH_NAMES = (
+    "january february march april may june july august september october november december",
+    "januar februar märz april mai juni juli august september oktober november dezember",
+    "jänner feber mrz - - - - - - - - -",
+    "janvier février mars avril mai juin juillet août septembre octobre novembre décembre",
+    "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+    "janeiro fevereiro março abril maio junho julho agosto setembro outubro novembro dezembro",
+    "gennaio febbraio marzo aprile maggio giugno luglio agosto settembre ottobre novembre dicembre",
+    "januari februari maart april mei juni juli augustus september oktober november december",
+    "- - mrt - - - - - setiembre - - -",
+    "januari februari marts april maj juni juli augusti september oktober november desember",
+    "styczeń luty marzec kwiecień maj czerwiec lipiec sierpień wrzesień październik listopad grudzień",
+    "stycznia lutego marca kwietnia maja czerwca lipca sierpnia września października listopada grudnia",
+    "leden únor březen duben květen červen červenec srpen září říjen listopad prosinec",
+    "ledna února března dubna května června července srpna září října listopadu prosince",
+    "ocak şubat mart nisan mayıs haziran temmuz ağustos eylül ekim kasım aralık",
+    "ianuarie februarie martie aprilie mai iunie iulie august septembrie octombrie noiembrie decembrie",
+    "január február március április május június július augusztus szeptember október november december",
+    "tammikuuta helmikuuta maaliskuuta huhtikuuta toukokuuta kesäkuuta heinäkuuta elokuuta syyskuuta "
+    "lokakuuta marraskuuta joulukuuta",
+    "январь февраль март апрель май июнь июль август сентябрь октябрь ноябрь декабрь",
+    "января февраля марта апреля мая июня июля августа сентября октября ноября декабря",
+    "ιανουαρίου φεβρουαρίου μαρτίου απριλίου μαΐου ιουνίου ιουλίου αυγούστου σεπτεμβρίου οκτωβρίου "
+    "νοεμβρίου δεκεμβρίου",
+    "มกราคม กุมภาพันธ์ มีนาคม เมษายน พฤษภาคม มิถุนายน กรกฎาคม สิงหาคม กันยายน ตุลาคม พฤศจิกายน ธันวาคม",
+    "มค กพ มีค เมย พค มิย กค สค กย ตค พย ธค",
+)
+
+
+def _months() -> dict[str, int]:
+    """Every name, and every abbreviation that is clear within its language. Earlier languages win."""
+    months: dict[str, int] = {}
+    for language in _MONTH_NAMES:
+        names = {name: month for month, name in enumerate(fold(language).split(), 1) if name != "-"}
+        for name, month in names.items():
+            months.setdefault(name, month)
+            for start in (name[:length] for length in range(3, len(name))):
+                if sum(other.startswith(start) for other in names) == 1:
+                    months.setdefault(start, month)
+    return months
+
+
+MONTHS = _months()
+QUARTER_MARKS = _vocabulary("q t k kw qtr quarter quartal trim")
+DATE_FILLERS = _vocabulary(
+    """m t de del of st nd rd th er o r г года at um a 年 月 日 년 월 일 พศ mon tue tues wed thu thur thurs
+    fri sat sun monday tuesday wednesday thursday friday saturday sunday mo di mi do fr sa so montag dienstag
+    mittwoch donnerstag freitag samstag sonntag lun mer jeu ven sam dim lundi mardi mercredi jeudi vendredi
+    samedi dimanche mié jue vie sáb dom lunes martes miércoles jueves viernes sábado domingo lunedì martedì
+    mercoledì giovedì venerdì sabato domenica gio segunda terça quarta quinta sexta feira maandag dinsdag
+    woensdag donderdag vrijdag zaterdag zondag"""
+)
+
+
+def is_thai(text: str) -> bool:
+    return re.search("[\u0e01-\u0e5b]", text) is not None
+
+
+def without_unit(name: str) -> str:
+    return re.sub(r"\([^()]*\)|\[[^][]*\]", "", name)
+
+
+def names_time(label: str) -> bool:
+    found = words_of(without_unit(label))
+    return len(found) <= 4 and not TIME.isdisjoint(found[:1] + found[-1:])
