@@ -1,0 +1,40 @@
+from typing import Any
+
+from monitor.cli.commands.run import ConfigPath
+from monitor.cli.output import AsJson, print_json, print_table, say
+
+_DROPPED = ("duplicates", "out_of_order", "missing", "garbage")
+
+
+def command(config: ConfigPath, as_json: AsJson = False) -> None:
+    """Show how each series and receiver is doing, whether or not the daemon is running."""
+    from monitor.service.document import read_document, series_names, state_path
+    from monitor.service.queries import read_status
+
+    document = read_document(config)
+    status = read_status(state_path(config, document), series_names(document))
+    if as_json:
+        print_json(status)
+        return
+    say("ewmon is running.\n" if status["running"] else "ewmon is not running.\n")
+    headings = ["series", "state", "last observation", "judged", "signals", "dropped"]
+    print_table(headings, [_row(series) for series in status["series"]], text_columns=3)
+    for series in status["series"]:
+        if series["problem"]:
+            say(f"{series['name']}: {series['problem']}")
+    if status["receivers"]:
+        say()
+        outcomes = ["delivered", "pending", "failed"]
+        rows = [[each["name"], *(f"{each[key]:,}" for key in outcomes)] for each in status["receivers"]]
+        print_table(["receiver", *outcomes], rows)
+
+
+def _row(series: dict[str, Any]) -> list[str]:
+    state = series["state"]
+    if progress := series["warm_up"]:
+        have, need = progress["have"], progress["need"]
+        state += f" ({have} of {need})" if isinstance(need, int) else f" ({have}, until {need})"
+    if series["connected"] is False:
+        state += ", disconnected"
+    counts = (series["monitored"], series["signals"], sum(series[key] for key in _DROPPED))
+    return [series["name"], state, series["last_time"] or "-", *(f"{count:,}" for count in counts)]

@@ -1,0 +1,1 @@
+"""The daemon and the scheduled check: configuration, store, feeds in, alerts out."""

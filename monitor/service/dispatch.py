@@ -1,0 +1,115 @@
+"""Which alert goes to which receiver, the couriers that take it there, and alerts about the receivers."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from datetime import UTC, datetime
+
+from alerts.delivery import Courier, Trouble, send_once
+from alerts.record import Alert
+from alerts.redaction import protect_logging, redact
+from alerts.settings import ReceiverSettings
+from monitor.service.records import Commit
+from monitor.service.store import Store
+
+log = logging.getLogger(__name__)
+
+SELF = "ewmon"
+UNDELIVERABLE = "undeliverable"
+
+
+def own_alert(kind: str, message: str, **details: object) -> Alert:
+    """An alert about ewmon itself, rather than about a reading."""
+    return Alert.create(SELF, kind, time.time_ns(), message=message, time=datetime.now(UTC), details=details)
+
+
+async def try_receivers(receivers: Sequence[ReceiverSettings]) -> dict[str, str | None]:
+    """Send each a test alert, once and past the store. By name: why it failed, or None."""
+    alert = own_alert("test", "This is a test alert from ewmon. Nothing is wrong.")
+    protect_logging()
+    outcomes = await asyncio.gather(*(send_once(each, alert) for each in receivers), return_exceptions=True)
+    return {
+        each.name: redact(str(error)) if error else None
+        for each, error in zip(receivers, outcomes, strict=True)
+    }
+
+
+class Dispatcher:
+    def __init__(
+        self, receivers: Sequence[ReceiverSettings], store: Store, on_alert: Callable[[], None] = lambda: None
+    ) -> None:
+        self.couriers = {each.name: Courier(each, store, self._report) for each in receivers}
+        self.troubles: list[Alert] = []
+        self._store = store
+        self._on_alert = on_alert
+
+    def commit(self, commit: Commit | None) -> None:
+        """Store it, with what the couriers have settled and reported, and wake those that have news."""
+        if not (commit or self.troubles or self._store.has_unsynced):
+            return
+        commit = commit or Commit()
+        commit.alerts += self.troubles
+        self.troubles = []
+        for name in self._store.commit(commit, self._receivers_of):
+            self.couriers[name].wake()
+
+    async def let_finish(self, patience: float, longest: float | None = None) -> None:
+        """While the couriers run: wait until nothing is pending, or nothing has moved for `patience`."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(longest):
+                before, moved = None, time.monotonic()
+                while (backlog := self.backlog()) and time.monotonic() - moved < patience:
+                    if backlog != before:
+                        before, moved = backlog, time.monotonic()
+                    await asyncio.sleep(0.02)
+
+    def backlog(self) -> dict[str, int]:
+        return {name: count for name, count in self._store.backlog().items() if name in self.couriers}
+
+    def left_over(self) -> str | None:
+        """A sentence about the alerts that still wait, if any do."""
+        stuck = [
+            f"{count} for {name!r} ({self.couriers[name].last_error or 'not tried yet'})"
+            for name, count in self.backlog().items()
+        ]
+        return (
+            f"alerts are stored but not delivered: {'; '.join(stuck)}. The next run tries again"
+            if stuck
+            else None
+        )
+
+    async def drain(self, retry_for: float) -> None:
+        """Deliver what is pending, and give a failing receiver this many seconds."""
+        await asyncio.gather(*(courier.drain(retry_for) for courier in self.couriers.values()))
+        news = bool(self.troubles)
+        self.commit(None)
+        if news:  # The other receivers hear of the one in trouble.
+            await asyncio.gather(*(courier.drain(0) for courier in self.couriers.values()))
+            self.commit(None)
+
+    def _receivers_of(self, alert: Alert) -> list[str]:
+        about = alert.details.get("receiver")
+        return [
+            name
+            for name, courier in self.couriers.items()
+            if name != about and (alert.series == SELF or courier.settings.wants(alert.series))
+        ]
+
+    def _report(self, trouble: Trouble) -> None:
+        name, reason = trouble.receiver, trouble.reason
+        if trouble.kind == "undeliverable":
+            refused = [alert.id for alert in trouble.alerts if "receiver" not in alert.details]
+            if not refused:
+                return
+            message = f"Receiver {name!r} refused {len(refused)} alert(s) for good: {reason}."
+            alert = own_alert(UNDELIVERABLE, message, receiver=name, alerts=refused)
+        elif trouble.kind == "failing":
+            message = f"Receiver {name!r} keeps failing: {reason}. Its alerts wait, and tries go on."
+            alert = own_alert(UNDELIVERABLE, message, receiver=name)
+        else:
+            alert = own_alert("recovered", f"Receiver {name!r} takes alerts again.", receiver=name)
+        log.warning("%s", alert.message)
+        self.troubles.append(alert)
+        self._on_alert()

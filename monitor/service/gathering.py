@@ -1,0 +1,76 @@
+"""All that a series' files and URLs hold today, for a check."""
+
+import heapq
+from collections import Counter
+from dataclasses import dataclass, field
+
+from monitor.feeds import Event, Reading, Subscription
+from monitor.feeds.harvest import Harvest
+from monitor.feeds.settings import FileSource, PollSource
+from monitor.feeds.snapshots import read_snapshot
+from monitor.service.fitting import fetch, read_history
+from monitor.service.intake import Intake, Observation, intake_rules, seconds
+from monitor.service.settings import SeriesSettings, exog_of
+
+
+@dataclass
+class Gathered:
+    """The history's rows, and after them those of the source that are later."""
+
+    rows: list[Observation]
+    in_history: int
+    notes: list[str] = field(default_factory=list)
+
+
+def gather(settings: SeriesSettings) -> Gathered:
+    history = read_history(settings)
+    gathered = Gathered(history, len(history))
+    if not settings.source:
+        return gathered
+    sources = [_read(each, gathered.notes) for each in settings.subscriptions()]
+    observations: list[Observation] = []
+    intake = Intake(intake_rules(settings), observations.append, Counter())
+    for key, time, value, exog in heapq.merge(*sources, key=lambda reading: seconds(reading[1])):
+        if key == settings.name:
+            intake.add(time, value, exog)
+        else:
+            intake.add_exog(exog_of(key), time, value)
+    intake.release()
+    if history and observations and (history[0][0] is None) != (observations[0][0] is None):
+        raise ValueError("the history and the source must both have times, or neither")
+    end = seconds(history[-1][0] if history else None)
+    gathered.rows += [row for row in observations if not seconds(row[0]) <= end]
+    if not (gathered.rows or settings.monitor):
+        raise ValueError(" ".join(gathered.notes) or "its source holds no readings")
+    return gathered
+
+
+def _read(subscription: Subscription, notes: list[str]) -> list[Reading]:
+    source = subscription.source.resolved()
+    if isinstance(source, PollSource):
+        document = fetch(source.url, source.headers, source.timeout)
+    else:
+        assert isinstance(source, FileSource)
+        document = _whole_lines(source, notes)
+    harvest = Harvest((subscription.key,))
+    readings = read_snapshot(document, [subscription._replace(source=source)], harvest)[subscription.key]
+    # A file may have no more than its header yet.
+    if isinstance(source, PollSource) or len(document.strip().splitlines()) > (not source.is_json):
+        for item in harvest.take(complete=True):
+            if isinstance(item, Event) and item.kind == "error":
+                raise ValueError(item.message)
+    return readings
+
+
+def _whole_lines(source: FileSource, notes: list[str]) -> bytes:
+    """As the daemon does, leave a last line that its writer may not have finished."""
+    try:
+        content = source.path.read_bytes()
+    except FileNotFoundError:
+        notes.append(f"There is no file {source.path} yet.")
+        return b""
+    lines, newline, rest = content.rpartition(b"\n")
+    if source.is_json or not rest.strip() or b"\0" in content:
+        return content
+    notes.append(f"The last line of {source.path} has no line end, so it waits for the next check.")
+    return lines + newline

@@ -1,0 +1,46 @@
+"""Read the database, whether or not a daemon is writing it."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from monitor.service.database import is_locked, reading
+from monitor.service.records import BLANK_STATUS
+
+
+def read_status(state: Path, names: list[str]) -> dict[str, Any]:
+    """What `ewmon status --json` prints, for the series with these names."""
+    with reading(state) as db:
+        stored = dict(db.execute("SELECT series, record FROM statuses"))
+        counted = db.execute("SELECT receiver, state, count(*) FROM outbox GROUP BY 1, 2").fetchall()
+    receivers: dict[str, dict[str, Any]] = {}
+    for name, outcome, count in counted:
+        receivers.setdefault(name, {"name": name, "pending": 0, "delivered": 0, "failed": 0})[outcome] = count
+    return {
+        "running": is_locked(state),
+        "series": [BLANK_STATUS | {"name": name} | json.loads(stored.get(name, "{}")) for name in names],
+        "receivers": list(receivers.values()),
+    }
+
+
+def read_alerts(
+    state: Path, series: str | None = None, kind: str | None = None, last: int | None = None
+) -> list[str]:
+    """The JSON text of each stored alert, oldest first."""
+    with reading(state) as db:
+        rows = db.execute(
+            "SELECT record FROM alerts WHERE series = coalesce(?, series) AND kind = coalesce(?, kind) "
+            "ORDER BY number DESC LIMIT coalesce(?, -1)",
+            [series, kind, last],
+        )
+        return [record for (record,) in rows][::-1]
+
+
+def read_deliveries(state: Path, ids: list[str]) -> dict[str, dict[str, str]]:
+    """For each alert and receiver: pending, delivered, or failed and why."""
+    query = (
+        "SELECT receiver, state || coalesce(': ' || failure, '') FROM outbox JOIN alerts ON number = alert "
+        "WHERE id = ?"
+    )
+    with reading(state) as db:
+        return {each: dict(db.execute(query, [each])) for each in ids}

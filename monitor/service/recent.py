@@ -1,0 +1,97 @@
+"""A series' latest observations with their verdicts: for a page to draw, and a new model to catch up on."""
+
+import math
+import sys
+from array import array
+from collections.abc import Iterator, Mapping
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from monitor.core.times import plain
+from monitor.service.intake import Observation
+
+_FIXED = 4  # index, time, value, expected; the exogenous values and the charts follow
+
+
+class Recent:
+    """Rows of doubles in one array, as a thousand series' worth of Python objects would fill the memory."""
+
+    def __init__(
+        self, keep: int, exog: list[str], charts: list[str] | None = None, aware: bool = False
+    ) -> None:
+        self.keep = keep
+        self.exog = exog
+        self.charts = charts or []
+        self.aware = aware
+        self._numbers = array("d")
+
+    @classmethod
+    def restore(cls, layout: dict[str, Any], packed: bytes) -> "Recent":
+        recent = cls(**layout)
+        recent._numbers = _little_endian(array("d", packed))
+        return recent
+
+    def save(self) -> tuple[dict[str, Any], bytes]:
+        del self._numbers[: -self.keep * self._width]
+        layout = {"keep": self.keep, "exog": self.exog, "charts": self.charts, "aware": self.aware}
+        return layout, _little_endian(self._numbers[:]).tobytes()
+
+    def add(
+        self,
+        index: int,
+        moment: float,
+        observation: Observation,
+        expected: float,
+        charts: Mapping[str, float],
+    ) -> None:
+        """`charts` is empty for an observation that was not judged."""
+        time, value, exog = observation
+        if len(charts) > len(self.charts):
+            padding = [math.nan] * (len(charts) - len(self.charts))
+            self._numbers = array("d", [number for row in self._rows() for number in (*row, *padding)])
+            self.charts = list(charts)
+        self.aware = bool(time and time.tzinfo)
+        statistics = charts.values() or [math.nan] * len(self.charts)
+        row = [index, moment, value, expected, *exog, *statistics]
+        self._numbers.fromlist(row)
+        if len(self._numbers) > (2 * self.keep) * len(row):
+            del self._numbers[: -self.keep * len(row)]
+
+    def observations(self) -> list[Observation]:
+        return [(self._time(row[1]), row[2], tuple(row[_FIXED:][: len(self.exog)])) for row in self._rows()]
+
+    def to_dicts(self) -> list[dict[str, Any]]:
+        """JSON-ready, oldest first, with None where an observation was not judged."""
+
+        def known(number: float) -> float | None:
+            return number if math.isfinite(number) else None
+
+        return [
+            {
+                "index": int(row[0]),
+                "time": plain(self._time(row[1])),
+                "value": row[2],
+                "expected": known(row[3]),
+                "statistics": dict(zip(self.charts, map(known, row[_FIXED + len(self.exog) :]), strict=True)),
+            }
+            for row in self._rows()
+        ]
+
+    @property
+    def _width(self) -> int:
+        return _FIXED + len(self.exog) + len(self.charts)
+
+    def _rows(self) -> Iterator["array[float]"]:
+        numbers, width = self._numbers[-self.keep * self._width :], self._width
+        return (numbers[start : start + width] for start in range(0, len(numbers), width))
+
+    def _time(self, moment: float) -> datetime | None:
+        if math.isnan(moment):
+            return None
+        return datetime(1970, 1, 1, tzinfo=UTC if self.aware else None) + timedelta(seconds=moment)
+
+
+def _little_endian(numbers: "array[float]") -> "array[float]":
+    if sys.byteorder == "big":
+        numbers.byteswap()
+    return numbers

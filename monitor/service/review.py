@@ -1,0 +1,80 @@
+"""Does the model still fit? The evidence since it was fitted, and a record of each model used."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from monitor.core.monitor import Monitor
+from monitor.core.steps import Steps
+from monitor.core.times import plain
+
+# Four tests at this level call a good model bad at no more than 1 check in 25.
+LEVEL = 0.01
+KEPT_INNOVATIONS, KEPT_MODELS = 1000, 240
+_TEST_NAMES = {
+    "ks": "KS",
+    "ad": "Anderson-Darling",
+    "ljung_box": "Ljung-Box",
+    "signals": "the count of signals",
+}
+
+
+@dataclass(frozen=True)
+class FitReview:
+    """Since the model was fitted. `tests` has statistics and p-values by name, given enough to test."""
+
+    observations: int
+    signals_seen: int
+    signals_expected: float
+    tests: dict[str, dict[str, float]]
+
+    @property
+    def rejected_by(self) -> list[str]:
+        return [name for name, test in self.tests.items() if test["p_value"] < LEVEL]
+
+    def describe(self) -> str:
+        tally = (
+            f"{self.signals_seen:,} signal{'s' * (self.signals_seen != 1)} in {self.observations:,} "
+            f"observation{'s' * (self.observations != 1)} since the fit, "
+            f"where chance gives {self.signals_expected:,.1f}"
+        )
+        if not self.tests:
+            return f"Too few observations to test the model: {tally}."
+        if not self.rejected_by:
+            return f"The model still fits: {tally}."
+        failed = ", ".join(_TEST_NAMES.get(name, name) for name in self.rejected_by)
+        return f"The model no longer fits, by {failed}: {tally}."
+
+
+def record_model(memory: dict[str, Any], monitor: Monitor, reason: str) -> None:
+    """Note a model that was just fitted, and start gathering evidence about it."""
+    summary = monitor.summary()
+    details = {part: summary[part] for part in ("model", "volatility", "limits")}
+    _record(memory, monitor.count, monitor.last_time, summary["model"]["name"], reason, details)
+
+
+def _record(memory: dict[str, Any], index: int, time: Any, name: str, reason: str, details: Any) -> None:
+    record = {"index": index, "time": plain(time), "name": name, "reason": reason, "details": details}
+    memory["models"] = [*memory.get("models", []), record][-KEPT_MODELS:]
+    memory.pop("evidence", None)
+
+
+def review(memory: dict[str, Any], monitor: Monitor, steps: Steps) -> FitReview:
+    """Add the new steps to the evidence in `memory`, and weigh it."""
+    from scipy.special import pdtrc
+
+    since = 0
+    for refit in steps.refits:
+        if not refit.failure:
+            _record(memory, refit.index, refit.time, refit.model, "refit_every", None)
+            since = refit.index
+    innovations = steps.innovation[steps.index >= since].tolist()
+    evidence = memory.setdefault("evidence", {"innovations": [], "observations": 0, "signals": 0})
+    evidence["innovations"] = (evidence["innovations"] + innovations)[-KEPT_INNOVATIONS:]
+    evidence["observations"] += len(innovations)
+    evidence["signals"] += sum(signal.index >= since for signal in steps.signals)
+    seen, expected = evidence["signals"], evidence["observations"] / monitor.limits.arl0
+    tests = monitor.test_fit(evidence["innovations"])
+    if tests:
+        # At least this many signals, were they Poisson.
+        tests["signals"] = {"statistic": seen, "p_value": float(pdtrc(seen - 1, expected)) if seen else 1.0}
+    return FitReview(evidence["observations"], seen, expected, tests)

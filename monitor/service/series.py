@@ -1,0 +1,163 @@
+"""A configured series: which slow step it needs next, what to do with the result, and how it is doing."""
+
+import logging
+from collections.abc import Callable
+from datetime import UTC, datetime
+from functools import partial
+from typing import Any, NamedTuple
+
+from monitor.core.monitor import Monitor
+from monitor.core.times import plain
+from monitor.durations import describe_duration
+from monitor.service import fitting
+from monitor.service.intake import to_text
+from monitor.service.records import COUNTS
+from monitor.service.settings import SeriesSettings
+from monitor.service.tracker import Tracker
+from monitor.service.workers import explain
+
+log = logging.getLogger(__name__)
+
+
+class Job(NamedTuple):
+    """`work` is picklable. Give its result to `done`, or the reason that it failed to `failed`."""
+
+    work: Callable[[], Any]
+    done: Callable[[Any], None]
+    failed: Callable[[str], None]
+
+
+class Series:
+    def __init__(self, settings: SeriesSettings, tracker: Tracker, live: bool) -> None:
+        """`live` says that its source is being followed, not checked now and then."""
+        self.live = live
+        self.settings = settings
+        self.tracker = tracker
+        self.connected: bool | None = None
+        self.feed_error: str | None = None
+        self._fit_error: str | None = None
+        self._train = settings.train or fitting.DEFAULT_WARM_UP
+        self._tenths_said = -1
+
+    def next_job(self) -> Job | None:
+        settings, tracker = self.settings, self.tracker
+        if tracker.failure or not self.live:
+            return None
+        if tracker.monitor:
+            if not tracker.monitor.refit_due:
+                return None
+            return Job(partial(fitting.refit, tracker.monitor.to_json()), self._refitted, self._refit_broke)
+        if self._must_load:
+            return Job(partial(fitting.start_from_files, settings), self._loaded, tracker.fail)
+        if (length := self._warmed_up()) is None:
+            self._say_progress()
+            return None
+        work = partial(fitting.fit_to_json, settings, list(tracker.held)[:length])
+        return Job(work, partial(self._fitted, length), partial(self._fit_failed, length))
+
+    def conclude(self, step: Callable[[Any], None], outcome: Any) -> None:
+        try:
+            step(outcome)
+        except Exception as error:  # Whatever one series' data provokes, the others go on.
+            self.tracker.fail(explain(error))
+
+    def announce(self) -> None:
+        """Say what the target means in time."""
+        if self.live and (monitor := self.tracker.monitor):
+            steps = f"{monitor.arl0:,.0f} observations"
+            target = f"{describe_duration(monitor.arl0 * monitor.pace)} ({steps})" if monitor.pace else steps
+            log.info("%s: watching, with a false alarm about every %s", self.settings.name, target)
+
+    def status(self) -> dict[str, Any]:
+        tracker, monitor = self.tracker, self.tracker.monitor
+        state = self.state()
+        warming = state == "warming up"
+        latest = monitor.latest if monitor else None
+        return {
+            "name": tracker.name,
+            "state": state,
+            "last_time": plain(tracker.held[-1][0] if warming and tracker.held else tracker.last_time),
+            "last_arrival": tracker.arrived and to_text(datetime.fromtimestamp(tracker.arrived, UTC)),
+            "last_check": tracker.checks.get("time"),
+            "connected": self.connected,
+            "problem": tracker.failure or self.feed_error or self._fit_error,
+            "warm_up": {"have": len(tracker.held), "need": self._train} if warming else None,
+            "value": latest.value if latest else None,
+            "statistics": dict(latest.statistics) if latest else {},
+            "limits": {"lower": monitor.limits.lower, "upper": monitor.limits.upper} if monitor else None,
+            "arl0": monitor.arl0 if monitor else None,
+            **{name: tracker.counts[name] for name in COUNTS},
+        }
+
+    def state(self) -> str:
+        tracker = self.tracker
+        if tracker.failure:
+            return "failed"
+        if not self.live:
+            return "checked" if tracker.monitor else "warming up" if tracker.checks else "new"
+        if tracker.stalled:
+            return tracker.stalled
+        if tracker.monitor:
+            return "refitting" if tracker.monitor.refit_due else "watching"
+        return "fitting" if self._must_load or self._warmed_up() is not None else "warming up"
+
+    @property
+    def _must_load(self) -> bool:
+        return not self.tracker.loaded and bool(self.settings.history or self.settings.monitor)
+
+    def _warmed_up(self) -> int | None:
+        tracker = self.tracker
+        try:
+            length = fitting.training_length(self._train, tracker.held)
+        except ValueError as error:
+            tracker.fail(str(error))
+            return None
+        return length if length is None or self.settings.history else max(length, tracker.catching_up)
+
+    def _say_progress(self) -> None:
+        have, need = len(self.tracker.held), self._train
+        tenths = 10 * have // need if isinstance(need, int) else 0
+        if tenths != self._tenths_said:
+            self._tenths_said = tenths
+            goal = f"of {need:,} observations" if isinstance(need, int) else f"observations, until {need}"
+            log.info("%s: warming up, %s %s", self.settings.name, f"{have:,}", goal)
+
+    def _loaded(self, start: fitting.Start) -> None:
+        self.tracker.begin(start)
+        self._started()
+
+    def _fitted(self, length: int, saved: str) -> None:
+        self._fit_error = None
+        self.tracker.adopt(Monitor.from_json(saved), self.tracker.take_held(length))
+        self._started()
+
+    def _started(self) -> None:
+        self.announce()
+        for warning in self.tracker.monitor.warnings if self.tracker.monitor else ():
+            log.warning("%s: %s", self.settings.name, warning)
+
+    def _fit_failed(self, length: int, reason: str) -> None:
+        """A price that stood still during the warm-up may yet move, so slide along and try again."""
+        tracker = self.tracker
+        if not isinstance(self._train, int):
+            tracker.fail(reason)
+            return
+        tracker.take_held(length // 4)
+        self._fit_error = f"its first fit failed: {reason}"
+        tracker.warn("fit_failed", "first", f"The first fit failed, so the warm-up goes on: {reason}")
+
+    def _refitted(self, result: tuple[str, str | None]) -> None:
+        saved, failure = result
+        monitor = Monitor.from_json(saved)
+        if failure:
+            self.tracker.refit_failed(monitor.count, failure)
+        else:
+            log.info("%s: refitted", self.settings.name)
+        self.tracker.adopt(monitor, [])
+
+    def _refit_broke(self, reason: str) -> None:
+        """With no answer from the worker, a refit that is bound to fail lets the monitor go on as it was."""
+        monitor = self.tracker.monitor
+        assert monitor
+        monitor.refit([], {name: [] for name in monitor.exog_names})
+        self._refitted((monitor.to_json(), reason))
