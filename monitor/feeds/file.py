@@ -12,6 +12,8 @@ from monitor.feeds.lines import SAMPLE, Lines
 from monitor.feeds.reading import Batch, Event, Feed, Subscription
 from monitor.feeds.tail import CHUNK, Place, Rewritten, Tail, rotated_files
 
+# Something to yield, or seconds to sleep.
+_Step = Batch | Event | float
 _followed: WeakSet["FileFeed"] = WeakSet()
 
 
@@ -40,41 +42,38 @@ class FileFeed(Feed):
                 else:
                     yield step
 
-    def _steps(self) -> Generator[Batch | Event | float, None, None]:
-        """What to yield, and between that the seconds to sleep."""
+    def _steps(self) -> Generator[_Step, None, None]:
+        waiting = False
         while True:
             try:
                 with closing(Tail(self._path)) as tail, suppress(Rewritten):
                     self._harvest.connected()
-                    yield from self._harvest.take()
                     # An empty file may be about to be written anew: it is too early to tell.
                     if tail.size():
-                        starts = tail.offsets(self._places)
+                        waiting, starts = False, tail.offsets(self._places)
                         yield from self._finish_rotated(skip=starts)
                         yield from self._read(tail, dict.fromkeys(self.keys, 0) | starts, follow=True)
-                    else:
-                        yield from self._await_content()
+                        continue
             except OSError as error:
                 self._harvest.disconnected(f"cannot read {self._path}: {error.strerror}")
-                yield from self._harvest.take()
-                yield from self._await_content()
+            yield from self._harvest.take()
+            if not waiting:
+                yield from self._finish_rotated(skip={})
+            waiting, self._backlog = True, False
+            yield _pause()
 
-    def _await_content(self) -> Iterator[Batch | Event | float]:
-        yield from self._finish_rotated(skip={})
-        self._backlog = False
-        yield 5 * _pause() if self._places else _pause()
-
-    def _finish_rotated(self, skip: Mapping[str, int]) -> Iterator[Batch | Event | float]:
+    def _finish_rotated(self, skip: Mapping[str, int]) -> Iterator[_Step]:
         behind = {key: place for key, place in self._places.items() if key not in skip}
         for path, starts in rotated_files(self._path, behind) if behind else ():
             with suppress(OSError, Rewritten), closing(Tail(path)) as tail:
                 yield from self._read(tail, starts, follow=False)
 
-    def _read(self, tail: Tail, starts: Mapping[str, int], follow: bool) -> Iterator[Batch | Event | float]:
+    def _read(self, tail: Tail, starts: Mapping[str, int], follow: bool) -> Iterator[_Step]:
         """Give each series the lines from its own start on, until the file ends or is replaced."""
         stops = sorted(set(starts.values()))
         tail.seek(stops[0])
-        self._lines.restart(tail.bytes_at(0, SAMPLE), resumed=tail.offset > 0)
+        self._lines.restart(lambda: tail.bytes_at(0, SAMPLE))
+        yield from self._harvest.take()
         try:
             while True:
                 start, replaced = tail.offset, not follow or self._replaced(tail)

@@ -21,7 +21,7 @@ class MarketHours:
     both; one that closes no later than it opens runs into the next day. No session opens on a holiday.
 
     >>> hours = MarketHours("Mon-Fri 09:30-16:00 America/New_York", holidays=["2026-01-19"])
-    >>> friday, tuesday = datetime.fromisoformat("2026-01-16T20:00Z"), datetime.fromisoformat("2026-01-20T15:00Z")
+    >>> friday, tuesday = map(datetime.fromisoformat, ("2026-01-16T20:00Z", "2026-01-20T15:00Z"))
     >>> hours.open_seconds(friday.timestamp(), tuesday.timestamp()) / 3600
     1.5
     """

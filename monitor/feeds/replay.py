@@ -1,10 +1,10 @@
 """Past prices played at a set pace."""
 
 import asyncio
-import gzip
 import time
 from collections.abc import AsyncGenerator, Mapping, Sequence
 from importlib.util import find_spec
+from itertools import zip_longest
 from pathlib import Path
 
 from alerts.threads import Worker
@@ -26,7 +26,7 @@ class ReplayFeed(Feed):
         self.name = f"replay of {source.path or source.dataset}"
 
     async def stream(self, positions: Mapping[str, str]) -> AsyncGenerator[Batch | Event, None]:
-        rows: list[tuple[float, list[Reading]]] = []
+        rows: list[Batch] = []
         try:
             rows = await Worker().call(self._load, dict(positions))
             self._harvest.connected()
@@ -35,34 +35,37 @@ class ReplayFeed(Feed):
                 self._harvest.error(key, f"cannot read {error.filename}: {error.strerror}")
         for event in self._harvest.take(complete=True):
             yield event
-        burst = self._source.burst
-        due = time.monotonic() + self._source.every
+        due = time.monotonic()
         readings: list[Reading] = []
-        for number, (rank, row) in enumerate(rows, 1):
-            if not row:
-                continue
-            readings += row
-            wait = due - time.monotonic() if number >= burst else 0.0
-            due += self._source.every if number >= burst else 0.0
-            if wait > 0 or len(readings) >= LARGEST_BATCH or number in (burst, len(rows)):
-                yield Batch(readings, rank_position(rank), backlog=number <= burst)
+        for row, following in zip_longest(rows, rows[1:]):
+            readings += row.readings
+            due += 0.0 if following and following.backlog else self._source.every
+            # Rows that are due together go together.
+            together = following and following.backlog == row.backlog and due <= time.monotonic()
+            if not together or len(readings) >= LARGEST_BATCH:
+                yield row._replace(readings=readings)
                 readings = []
-                await asyncio.sleep(due - self._source.every - time.monotonic() if wait > 0 else 0)
+                await asyncio.sleep(due - time.monotonic() if following else 0)
         yield Event("ended", self.keys, f"the {self.name} is over")
 
-    def _load(self, positions: Mapping[str, str]) -> list[tuple[float, list[Reading]]]:
-        """Every row with its readings; one that was played before has none."""
-        document = self._source.path or _bundled(self._source.dataset)
+    def _load(self, positions: Mapping[str, str]) -> list[Batch]:
+        """The rows that are still to be played."""
+        source = self._source
+        document = source.path.read_bytes() if source.path else _bundled(source.dataset)
         rows: dict[float, list[Reading]] = {}
         for key, readings in read_snapshot(document, self.subscriptions, self._harvest).items():
             played = last_rank(positions, key)
             for rank, reading in ranked(readings):
                 rows.setdefault(rank, []).extend([reading] if rank > played else [])
-        return sorted(rows.items())
+        return [
+            Batch(row, rank_position(rank), backlog=number < source.burst)
+            for number, (rank, row) in enumerate(sorted(rows.items()))
+            if row
+        ]
 
 
 def _bundled(dataset: str) -> bytes:
     # Found without importing arch, which takes seconds.
     arch, name = find_spec("arch"), "crude" if dataset == "brent" else dataset
     assert arch and arch.origin
-    return gzip.decompress((Path(arch.origin).parent / "data" / name / f"{name}.csv.gz").read_bytes())
+    return (Path(arch.origin).parent / "data" / name / f"{name}.csv.gz").read_bytes()

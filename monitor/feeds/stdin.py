@@ -37,7 +37,7 @@ class StdinFeed(Feed):
     async def stream(self, positions: Mapping[str, str]) -> AsyncGenerator[Batch | Event, None]:
         harvest = Harvest(self.keys)
         lines = Lines(self.subscriptions, harvest)
-        lines.restart(_input.head, resumed=bool(_input.head))
+        lines.restart(lambda: _input.head)
         yield Event("connected", self.keys)
         try:
             while piece := await _input.read():

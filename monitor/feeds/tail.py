@@ -81,7 +81,7 @@ class Tail:
         return {key: place.offset for key, place in places.items() if place in held}
 
     def read(self, limit: int) -> tuple[bytes, bool] | None:
-        """What `Splitter.split` makes of the next bytes, or None at the end. `place` follows the last line."""
+        """The next bytes as `Splitter.split` cuts them, or None at the end. Moves `place` along."""
         # Read with an overlap, so that a rewrite cannot slip in between the check and the read.
         known = len(self._recent)
         data = self.bytes_at(self.offset - known, known + limit)

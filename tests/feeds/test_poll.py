@@ -41,8 +41,8 @@ async def test_fred_gives_each_row_once_across_polls_and_restarts(server):
 
 
 async def test_the_ecb_preset_picks_its_currency(server):
-    rows = b"FREQ,CURRENCY,TIME_PERIOD,OBS_VALUE\nD,JPY,2026-01-05,180.5\nD,USD,2026-01-05,1.1234\nD,USD,2026-01-06,\n"
-    server.reply = Reply(body=rows)
+    rows = b"D,JPY,2026-01-05,180.5\nD,USD,2026-01-05,1.1234\nD,USD,2026-01-06,\n"
+    server.reply = Reply(body=b"FREQ,CURRENCY,TIME_PERIOD,OBS_VALUE\n" + rows)
     async with Listener(series("usd", "ecb", symbol="usd", url=server.url)).running() as feed:
         await feed.has(1)
     assert feed.readings == [("usd", datetime(2026, 1, 5), 1.1234, ())]

@@ -1,0 +1,192 @@
+"""The lines of a file or of standard input as readings, for all the series that share them."""
+
+import math
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from itertools import chain
+
+from monitor.feeds.harvest import Harvest
+from monitor.feeds.reading import Subscription
+from monitor.feeds.records import Records
+from monitor.feeds.tail import LONGEST_LINE
+from monitor.readers.decoding import find_encoding, to_utf8
+from monitor.readers.files import text_grid
+from monitor.readers.header import find_header
+from monitor.readers.lines import LineReader, NoRows, Row
+from monitor.readers.options import ReadOptions
+from monitor.readers.records import flattened, json_line
+from monitor.readers.splitting import split
+from monitor.readers.words import fold
+from monitor.readers.zones import LocalClock
+
+# The layout is worked out from this many bytes at the start.
+SAMPLE = 2**17
+_BINARY = re.compile(rb"[\x00-\x08\x0e-\x1f]")
+_fold = lru_cache(2**14)(fold)
+# A series has a clock of its own, as only its own order tells the passes of a repeated hour apart.
+_Served = tuple[str, LocalClock | None]
+
+
+def _with_less_junk(sample: bytes) -> Iterator[bytes]:
+    """The sample, and then smaller ones: a bad line among its first must not spoil a whole file."""
+    yield sample
+    lines = [line for line in sample.splitlines(keepends=True) if not _BINARY.search(line)]
+    yield from (b"".join(lines[:count]) for count in (200, 2))
+
+
+class _Reader(LineReader):
+    @property
+    def settled(self) -> bool:
+        return self._layout is not None
+
+
+class _Column:
+    """One column of the table, with the series that read it.
+
+    Series that differ only in the values of `where` share one reader, and a line finds its series by
+    look-up. So a file of a thousand symbols costs no more a line than a file of one.
+    """
+
+    def __init__(self, options: ReadOptions, selectors: tuple[str, ...], harvest: Harvest) -> None:
+        self._options, self._selectors, self._harvest = options, selectors, harvest
+        self._series: dict[tuple[str, ...], list[_Served]] = {}
+        self._header = b""
+        self.restart()
+
+    def serve(self, key: str, selected: tuple[str, ...], zone: str | None) -> None:
+        self._series.setdefault(selected, []).append((key, LocalClock(zone) if zone else None))
+
+    def restart(self) -> None:
+        self.reader: _Reader | None = None
+
+    def learn(self, sample: bytes, alone: bool) -> None:
+        """Settle the layout if the sample allows, or else say why not."""
+        fault = None
+        for text in _with_less_junk(sample):
+            try:
+                self._learn(text, alone)
+            except NoRows:
+                pass
+            except ValueError as error:
+                fault = fault or str(error)
+            if self.reader or not fault:
+                return
+        for key, _ in chain.from_iterable(self._series.values()):
+            self._harvest.error(key, str(fault))
+
+    def _learn(self, sample: bytes, alone: bool) -> None:
+        options = self._options
+        top = _top(sample, options.encoding, options.separator, options.header_row)
+        if top.header.labels:
+            self._header = top.text
+        elif self._header:  # A writer may leave the header out after a rotation.
+            sample = self._header + sample
+            top = _top(sample, options.encoding, options.separator, options.header_row)
+        elif alone and not (options.column or "").isdecimal():
+            options = replace(options, column=None)  # The name is that of the history file's column.
+        reader = _Reader(options)
+        reader.learn(sample)
+        self._places = [top.header.find(name, "where") for name in self._selectors]
+        self._top = top
+        self.reader = reader if reader.settled else None
+
+    def add(self, lines: Sequence[bytes]) -> None:
+        if not self.reader:
+            return
+        read, everyone = self.reader.read, self._series.get((), ())
+        for line in lines:
+            if series := self._select(line) if self._selectors else everyone:
+                try:
+                    if row := read(line):
+                        self._give(series, row)
+                except ValueError as error:
+                    for key, _ in series:
+                        self._harvest.garbage(str(error), key)
+
+    def _select(self, line: bytes) -> Sequence[_Served]:
+        try:
+            cells = self._top.cells(line)
+            return self._series.get(tuple([_fold(cells[place][:200]) for place in self._places]), ())
+        except (IndexError, ValueError):
+            if line.strip() and not line.startswith(b"#") and line not in self._header:
+                self._harvest.garbage(f"not a row of the table: {line[:200].decode(errors='replace')}")
+            return ()
+
+    def _give(self, series: Sequence[_Served], row: Row) -> None:
+        time, value, exog = row
+        for key, clock in series:
+            if math.isnan(value):
+                self._harvest.missing(key)
+            else:
+                when = clock.to_utc(time) if clock and time and not time.tzinfo else time
+                self._harvest.readings.append((key, when, value, exog))
+
+
+class _Top:
+    """What stands above a table's rows, and how its lines are cut."""
+
+    def __init__(
+        self, sample: bytes, encoding: str | None, separator: str | None, header_row: int | None
+    ) -> None:
+        self._encoding = find_encoding(sample, ReadOptions(encoding=encoding))
+        grid = text_grid(to_utf8(sample, self._encoding), separator)
+        self._separator = grid.separator
+        self.header = find_header(grid, header_row)
+        above = self.header.first_row + grid.first_line - 1 if grid.separator else 0
+        self.text = b"".join(sample.splitlines(keepends=True)[:above])
+
+    def cells(self, line: bytes) -> list[str]:
+        if self._separator:
+            return split(line.decode(self._encoding, "replace"), self._separator)
+        record = flattened(json_line(line, "the line"))
+        return [record.get(label, "") for label in self.header.labels] or list(record.values())
+
+
+# The columns of a wide file ask one after another.
+_top = lru_cache(1)(_Top)
+
+
+class Lines:
+    def __init__(self, subscriptions: Sequence[Subscription], harvest: Harvest) -> None:
+        self._harvest = harvest
+        in_json = [each for each in subscriptions if each.source.is_json]
+        self._records = Records(in_json, harvest) if in_json else None
+        columns: dict[tuple[ReadOptions, tuple[str, ...]], _Column] = {}
+        for subscription in (each for each in subscriptions if not each.source.is_json):
+            options = subscription.options()
+            where = {
+                name.strip(): fold(value) for name, value in (each.split("=", 1) for each in options.where)
+            }
+            shared = (replace(options, where=(), time_zone=None), tuple(where))
+            column = columns.setdefault(shared, _Column(*shared, harvest))
+            column.serve(subscription.key, tuple(where.values()), options.time_zone)
+        self._columns = list(columns.values())
+        self.restart(bytes)
+
+    def restart(self, head: Callable[[], bytes]) -> None:
+        """Begin another file. `head` gives its first `SAMPLE` bytes, or as many as there are so far."""
+        self._head, self._tried = head, b""
+        for column in self._columns:
+            column.restart()
+
+    def add(self, text: bytes, overlong: bool) -> None:
+        if overlong:
+            self._harvest.garbage(f"a line is longer than {LONGEST_LINE >> 20} MB")
+        if self._records:
+            self._records.add_lines(text)
+        if text and self._columns:
+            self._learn()
+            lines = text.split(b"\n")[:-1]
+            # A wide file goes line by line, which keeps the series in step and lets them share the cutting.
+            for part in [lines] if len(self._columns) == 1 else ([line] for line in lines):
+                for column in self._columns:
+                    column.add(part)
+
+    def _learn(self) -> None:
+        if unsettled := [column for column in self._columns if not column.reader]:
+            sample = b"".join(self._head().rpartition(b"\n")[:2])
+            for column in unsettled if sample != self._tried else ():
+                column.learn(sample, alone=len(self._columns) == 1)
+            self._tried = sample
