@@ -86,7 +86,7 @@ def _pieces(secret: str) -> list[str]:
     credentials, host, remainder = _split(rest)
     path, _, query = remainder.partition("?")
     parts = path.split("/") + ([] if scheme.lower() in _WEB_SCHEMES else host.split(":"))
-    certain = [credentials, credentials.partition(":")[2], query]
+    certain = [credentials, credentials.partition(":")[2], query, path if len(path) > 6 else ""]
     for name, _, value in (pair.partition("=") for pair in query.split("&")):
         (certain if re.search("key|token|secret|pass|auth|sig", name, re.I) else parts).append(value)
     return certain + [part for part in parts if not _ORDINARY.fullmatch(part)]

@@ -11,13 +11,9 @@ from monitor.feeds.harvest import Harvest
 from monitor.feeds.reading import Subscription
 from monitor.feeds.records import Records
 from monitor.feeds.tail import LONGEST_LINE
-from monitor.readers.decoding import find_encoding, to_utf8
-from monitor.readers.files import text_grid
-from monitor.readers.header import find_header
+from monitor.feeds.top import top_of
 from monitor.readers.lines import LineReader, NoRows, Row
 from monitor.readers.options import ReadOptions
-from monitor.readers.records import flattened, json_line
-from monitor.readers.splitting import split
 from monitor.readers.words import fold
 from monitor.readers.zones import LocalClock
 
@@ -78,14 +74,17 @@ class _Column:
 
     def _learn(self, sample: bytes, alone: bool) -> None:
         options = self._options
-        top = _top(sample, options.encoding, options.separator, options.header_row)
+        top = top_of(sample, options)
         if top.header.labels:
             self._header = top.text
         elif self._header:  # A writer may leave the header out after a rotation.
             sample = self._header + sample
-            top = _top(sample, options.encoding, options.separator, options.header_row)
+            top = top_of(sample, options)
         elif alone and not (options.column or "").isdecimal():
             options = replace(options, column=None)  # The name is that of the history file's column.
+        self._needed = top.needed_columns(options)
+        if self._needed:
+            sample = top.narrowed_sample(self._needed)
         reader = _Reader(options)
         reader.learn(sample)
         self._places = [top.header.find(name, "where") for name in self._selectors]
@@ -99,7 +98,7 @@ class _Column:
         for line in lines:
             if series := self._select(line) if self._selectors else everyone:
                 try:
-                    if row := read(line):
+                    if row := read(self._top.narrowed(line, self._needed) if self._needed else line):
                         self._give(series, row)
                 except ValueError as error:
                     for key, _ in series:
@@ -122,30 +121,6 @@ class _Column:
             else:
                 when = clock.to_utc(time) if clock and time and not time.tzinfo else time
                 self._harvest.readings.append((key, when, value, exog))
-
-
-class _Top:
-    """What stands above a table's rows, and how its lines are cut."""
-
-    def __init__(
-        self, sample: bytes, encoding: str | None, separator: str | None, header_row: int | None
-    ) -> None:
-        self._encoding = find_encoding(sample, ReadOptions(encoding=encoding))
-        grid = text_grid(to_utf8(sample, self._encoding), separator)
-        self._separator = grid.separator
-        self.header = find_header(grid, header_row)
-        above = self.header.first_row + grid.first_line - 1 if grid.separator else 0
-        self.text = b"".join(sample.splitlines(keepends=True)[:above])
-
-    def cells(self, line: bytes) -> list[str]:
-        if self._separator:
-            return split(line.decode(self._encoding, "replace"), self._separator)
-        record = flattened(json_line(line, "the line"))
-        return [record.get(label, "") for label in self.header.labels] or list(record.values())
-
-
-# The columns of a wide file ask one after another.
-_top = lru_cache(1)(_Top)
 
 
 class Lines:

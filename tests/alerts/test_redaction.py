@@ -39,6 +39,8 @@ def test_urls_are_cut_to_their_host(text, expected):
 def test_hidden_secrets_go_wherever_they_stand_and_ordinary_words_stay():
     hide("https://me:hunter@example.com/series/aB3%2Fx9?apikey=open&id=GOLD&s=BTC-USD", "Bearer t0ken.jwt")
     assert redact("hunter aB3/x9 open t0ken.jwt") == "*** *** *** ***"
+    hide("https://example.com/hook/sesame")
+    assert redact("Cannot POST /hook/sesame") == "Cannot POST ***"
     assert redact("series GOLD BTC-USD at example.com") == "series GOLD BTC-USD at example.com"
 
 

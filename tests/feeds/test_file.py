@@ -80,6 +80,22 @@ async def test_many_symbols_share_a_file(live, form):
     assert (feed.counted("garbage"), feed.said("error")) == (1, [])
 
 
+async def test_a_bad_cell_in_a_wide_file_costs_only_its_own_series(live):
+    def line(day, **odd):
+        return f"2026-01-{day};" + ";".join(odd.get(f"c{n}", f"{n},{day}") for n in range(40)) + "\n"
+
+    header = "date;" + ";".join(f"c{n}" for n in range(40)) + "\n"
+    live.write_text(header + line(11) + line(12, c7="abc", c8="") + line(13, c0="1;2") + line(14))
+    wanted = {f"c{n}": {"column": f"C{n}", "exog": "c39"} for n in range(39)} | {"fifth": {"column": 5}}
+    async with Listener(
+        *(series(key, "file", read, path=live) for key, read in wanted.items())
+    ).running() as feed:
+        await feed.has(3 * 40 - 2)
+    assert feed.readings[38] == ("c38", datetime(2026, 1, 11), 38.11, (39.11,))
+    assert (feed.values("c7"), feed.values("fifth")) == ([7.11, 7.14], [3.11, 3.12, 3.14])
+    assert (feed.counted("garbage"), feed.counted("missing")) == (41, 1)
+
+
 @pytest.mark.parametrize("seed", range(3))
 async def test_series_without_times_resume_exactly_from_any_batch(live, monkeypatch, seed):
     monkeypatch.setattr(file, "CHUNK", 97)
