@@ -138,7 +138,7 @@ def _readings(
 ) -> Readings:
     names = table.header.names
     exog = {entry: (names[n], values[n]) for entry, n in table.exog.items()}
-    readings = Readings(names[column], values[column], exog, times, times, zoned)
+    readings = Readings(names[column], values[column], exog, times, times, zoned, table.remarks())
     missing = np.isnan(readings.values)
     if missing.any():
         readings.skip(int(missing.sum()), "with no value")

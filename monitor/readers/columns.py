@@ -47,8 +47,13 @@ class Sample:
 
 class TimeColumns(NamedTuple):
     columns: tuple[int, ...] = ()
-    joiner: str = " "
-    """Put between the cells. Before a clock of bare digits, it says which digits are the hours."""
+    before_last: str = " "
+    """An @ marks the last column as a clock, and "hm=" or the like says what its bare digits are."""
+
+    @property
+    def prefixes(self) -> list[str]:
+        """What goes before each cell, to make one text of them."""
+        return ["", *[" "] * (len(self.columns) - 2), self.before_last][: len(self.columns)]
 
 
 def find_time_columns(sample: Sample, options: ReadOptions, taken: Collection[int]) -> TimeColumns:
@@ -61,6 +66,9 @@ def find_time_columns(sample: Sample, options: ReadOptions, taken: Collection[in
         return TimeColumns((header.find(wanted, "--time-column"),))
     free = [column for column in sample.columns if column not in taken and sample.cells[column]]
     dated = [column for column in free if sample.kinds[column] == TIME or _counts_time(sample, column)]
+    # A column called "5 day" may be an average of prices, so a date in words is surer than a lookalike.
+    if any(sample.kinds[column] == TIME for column in dated):
+        dated = [n for n in dated if sample.kinds[n] == TIME or sample.words(n) <= words.TIME | {"open"}]
     if not dated:
         return _unrecognised(sample, free, options)
     variety = {column: len(set(sample.cells[column])) for column in dated}
@@ -84,27 +92,28 @@ def _counts_time(sample: Sample, column: int) -> bool:
     """Whether a column of numbers is one of years, compact dates, serial numbers or epoch values."""
     if sample.kinds[column] != NUMBER:
         return False
+    if names_time(sample.header.label(column)):
+        cells, numbers = sample.cells[column], sample.numbers(column)
+        return _is_dates(cells) or 1e4 <= min(numbers) <= max(numbers) < 8e4 or max(numbers) >= 1e8
+    at_edge = column in (0, len(sample.columns) - 1)
+    may_be_time = len(sample.columns) > 1 and (at_edge or not sample.header.labels)
+    return may_be_time and sample.words(column).isdisjoint(words.KNOWN) and _runs_like_time(sample, column)
+
+
+def _runs_like_time(sample: Sample, column: int) -> bool:
+    """With no name to go by, it takes numbers of the right size, in order, in a likely place."""
     cells, numbers = sample.cells[column], sample.numbers(column)
     low, high = min(numbers), max(numbers)
     whole = all(cell.isdigit() for cell in cells)
-    if names_time(sample.header.label(column)) and sample.words(column).isdisjoint(words.PRICE | {"change"}):
-        return (
-            _is_dates(cells)
-            or (1e4 <= low <= high < 8e4 and len(set(cells)) > (len(cells) > 1))
-            or high >= 1e8
-        )
-    if len(sample.columns) < 2 or not sample.words(column).isdisjoint(words.KNOWN):
-        return False
+    unnamed = column == 0 and not sample.header.label(column)
     steps = [after - before for before, after in pairwise(numbers)]
     if min(sum(step > 0 for step in steps), sum(step < 0 for step in steps)) > len(steps) / 10:
         return False
-    at_edge = column in (0, len(sample.columns) - 1)
-    lowest = min(abs(number) / 1000 ** ((len(f"{abs(number):.0f}") - 8) // 3) for number in numbers)
-    if low >= 1e8 and 6e8 < lowest < 2.5e9:
+    if low >= 1e8 and 6e8 < low / 1000 ** ((len(f"{low:.0f}") - 8) // 3) < 2.5e9:
         return column == 0 or (not sample.header.labels and whole and low > 1e11)
     if whole and _is_dates(cells) and len(set(cells)) > (len(cells) > 1):
-        return at_edge if len(cells[0]) >= 8 else column == 0 and len(steps) > 1 and _is_even(steps, cells)
-    unnamed = column == 0 and not sample.header.label(column)
+        is_index = unnamed and len(cells[0]) == 6 and bool(sample.header.labels)
+        return len(cells[0]) >= 8 or is_index or (column == 0 and len(steps) > 1 and _is_even(steps, cells))
     return unnamed and 2e4 < low < high < 6e4 and (whole or len(steps) >= _ENOUGH_ROWS)
 
 
@@ -151,10 +160,10 @@ def _is_bare_clock(cells: list[str], named: bool) -> bool:
 def _joined(sample: Sample, columns: list[int]) -> TimeColumns:
     last = columns[-1]
     by_parts = len(columns) < 4 and all(len(cell) <= 4 for cell in sample.cells[columns[0]])
-    if len(columns) == 1 or by_parts or sample.kinds[last] != NUMBER:
-        return TimeColumns(tuple(columns))
+    if by_parts or sample.kinds[last] != NUMBER:
+        return TimeColumns(tuple(columns), " @" if sample.kinds[last] == CLOCK else " ")
     longest = max(map(len, sample.cells[last]))
-    return TimeColumns(tuple(columns), " h=" if longest <= 2 else " hm=" if longest <= 4 else " hms=")
+    return TimeColumns(tuple(columns), " @h=" if longest <= 2 else " @hm=" if longest <= 4 else " @hms=")
 
 
 def _unrecognised(sample: Sample, free: list[int], options: ReadOptions) -> TimeColumns:

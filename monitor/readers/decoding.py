@@ -19,6 +19,12 @@ _MARKS = {
 }
 _CODE_PAGES = "cp1252 cp1250 cp1254 cp1251 cp1253 cp874 cp1257 cp932 gbk cp949 cp950 cp1256 mac-roman cp850"
 _CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19\x1b-\x1e]")
+# Full-width digits with their signs, and Thai digits.
+_OTHER_DIGITS = {zero + n: str(n) for zero in (0xFF10, 0x0E50) for n in range(10)} | {
+    0xFF0D: "-",
+    0xFF0E: ".",
+}
+_OTHER_DIGIT_STARTS = (b"\xef\xbc", b"\xe0\xb9")
 _HTML = re.compile(
     rb"<(!doctype\s+html|html|head|body|title|h1|div|script|meta|table|center|p|pre)[\s>]", re.I
 )
@@ -63,7 +69,10 @@ def to_utf8(data: bytes, encoding: str) -> bytes:
             data = data.decode(encoding, "replace").encode(errors="replace")
         except UnicodeError:
             raise ValueError(f"it is not {encoding} text: check --encoding") from None
-    data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\0\x1a")
+    data = data.removeprefix(codecs.BOM_UTF8)
+    data = data.rstrip(b"\0\x1a") or data
+    if not data.isascii() and any(start in data for start in _OTHER_DIGIT_STARTS):
+        data = data.decode(errors="replace").translate(_OTHER_DIGITS).encode()
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data

@@ -32,10 +32,7 @@ def align(target: Readings, other: Readings, delay: str | None) -> tuple[np.ndar
     dates_alone = not (target.wall % DAY).any() or not (other.wall % DAY).any()
     if target.zoned != other.zoned and not dates_alone:
         raise ValueError("only one of the two files has offsets from UTC: give the other's with --time-zone")
-    by_wall = dates_alone and not (
-        target.zoned and other.zoned and max(step, own_step) > 1.5 * min(step, own_step)
-    )
-    asked, dated = (target.wall, other.wall) if by_wall else (target.times, other.times)
+    asked, dated = (target.times, other.times) if target.zoned == other.zoned else (target.wall, other.wall)
     if delay:
         known, rule = dated + round(parse_duration(delay) * SECOND), f"known {delay} after its date"
     elif step > 1.5 * own_step:

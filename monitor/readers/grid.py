@@ -91,13 +91,17 @@ class Grid:
         starts, lengths = self.spans(rows, column)
         return [self._text[a:b] for a, b in zip(starts.tolist(), (starts + lengths).tolist(), strict=True)]
 
-    def groups(self, rows: np.ndarray, columns: Sequence[int], joiner: str = " ") -> list[Group]:
-        """The cells of a column, or of several joined, by shape."""
+    def groups(self, rows: np.ndarray, columns: Sequence[int], prefixes: Sequence[str] = ()) -> list[Group]:
+        """The cells of a column, or of several joined with a prefix before each, by shape."""
         found = []
         for start in range(0, len(rows), _ROWS_AT_ONCE):
             some = rows[start : start + _ROWS_AT_ONCE]
-            between = np.tile(np.frombuffer(joiner.encode(), np.uint8), (len(some), 1))
-            parts = [part for column in columns for part in (between, self._matrix(some, column))][1:]
+            parts = []
+            for column, prefix in zip(columns, prefixes or [""] * len(columns), strict=True):
+                parts += [
+                    np.tile(np.frombuffer(prefix.encode(), np.uint8), (len(some), 1)),
+                    self._matrix(some, column),
+                ]
             padding = np.zeros((len(some), 8 - sum(part.shape[1] for part in parts) % 8), np.uint8)
             found += _by_shape(np.hstack([*parts, padding]), start)
         return found

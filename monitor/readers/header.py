@@ -73,13 +73,16 @@ def find_header(grid: Grid, header_row: int | None) -> Header:
     else:
         block = _header_block({n: cells for n, cells in rows.items() if n < first}, body, width)
     labels = max(block, key=_merit) if block else []
+    above = rows.get(first - 1, [""])
+    if labels and above is not labels and names_time(above[0]) and not any(above[1:]) and len(above) > 1:
+        labels[0] = above[0]  # pandas names its index on a line of its own
     if len(labels) == width - 1 and rows[first][0] == "1" and NUMBER in kinds[first][1:]:
         labels = ["", *labels] if not names_time(labels[0]) or kinds[first][1] == TIME else labels  # from R
     return _named(first, labels, [row for row in block if row is not labels], max(width, len(labels)))
 
 
 def _no_rows(rows: dict[int, list[str]]) -> ValueError:
-    start = " ".join(next(iter(rows.values()), []))
+    start = " ".join(cell for cells in list(rows.values())[:2] for cell in cells)
     if any(names_time(cell) for cells in rows.values() for cell in cells if len(cells) > 1):
         return NoRows(f"it has no rows of numbers, and starts with {quoted(start)}: check the export")
     return NoRows(
@@ -161,8 +164,11 @@ def _header_block(above: dict[int, list[str]], body: list[str], width: int) -> l
             if block or len(cells) != width or not _known_words(cells) or ":" in cells[0]:
                 continue
         labelled = {column for column, cell in enumerate(cells) if cell.strip("-:=`")}
+        if len(cells) == 1 and kind_of(cells[0]) == EMPTY:
+            continue
         if labelled & figures and not cells[0].startswith(("```", "sep=")):
-            wide = 2 * len(labelled & used) > len(used) or len(cells) >= width or _known_words(cells) > 1
+            is_full = len(cells) >= width and labelled != {0}
+            wide = is_full or 2 * len(labelled & used) > len(used) or _known_words(cells) > 1
             block += [cells] if wide else []
     return block
 
@@ -175,7 +181,7 @@ def _merit(cells: list[str]) -> tuple[bool, int, bool, int]:
     """Of rows with equal merit, the one nearest the data wins."""
     names = {cell for cell in cells[1:] if without_unit(cell) and kind_of(cell) == TEXT}
     dated = any(map(names_time, cells)) and not any(kind_of(cell) == TIME for cell in cells)
-    return dated and not cells[0].endswith(":"), _known_words(cells[1:]), not cells[0], len(names)
+    return dated and not cells[0].endswith(":"), _known_words(cells[1:] or cells), not cells[0], len(names)
 
 
 def _named(first_row: int, labels: list[str], others: list[list[str]], width: int) -> Header:

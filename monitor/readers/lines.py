@@ -22,15 +22,15 @@ from monitor.readers.numbers import parse_number, shape_of
 from monitor.readers.options import ReadOptions
 from monitor.readers.records import flattened, json_line
 from monitor.readers.source import load
-from monitor.readers.splitting import EMPTY, HEAD_LINES, TEXT, kind_of, split, unquoted_line
+from monitor.readers.splitting import EMPTY, HEAD_LINES, NUMBER, TEXT, kind_of, split, unquoted_line
 from monitor.readers.table import Body, Table, is_comment, slipped
 from monitor.readers.times import parse_time
-from monitor.readers.words import KNOWN, fold, words_of
+from monitor.readers.words import KNOWN, fold
 from monitor.readers.zones import LocalClock
 
 __all__ = ["BadLayout", "LineReader", "NoRows", "Row", "parse_number", "parse_time", "read_rows"]
 
-_RECENT_LINES = 60
+_SETTLING_LINES, _RECENT_LINES = 20, 60
 
 
 class Row(NamedTuple):
@@ -71,7 +71,8 @@ class _Layout:
     def __init__(self, table: Table) -> None:
         options = table.options
         self.separator, self.rule, self.labels = table.grid.separator, table.rule, table.header.labels
-        self.conditions, self.time, self.thai = table.body.conditions, table.time, table.thai
+        self.conditions, self.thai = table.body.conditions, table.thai
+        self.time_parts = list(zip(table.time.columns, table.time.prefixes, strict=True))
         self.format = table.times.format if table.times else None
         self.columns = [(n, table.numbers(n).mark) for n in (*table.values, *table.exog.values())]
         self.spellings = {fold(shape_of(text)) for text in options.missing_value}
@@ -83,7 +84,7 @@ class _Layout:
         cells = _cells(line, self.separator)
         if isinstance(cells, dict):
             cells = [cells.get(label, "") for label in self.labels] or list(cells.values())
-        if is_comment(cells[0]) if cells else True:
+        if not cells or is_comment(cells[0]):
             return None
         given = cells
         if len(cells) < self.width:
@@ -107,9 +108,9 @@ class _Layout:
         return all(kind_of(cell) == EMPTY for cell in cells)
 
     def _time(self, cells: list[str]) -> datetime | None:
-        if not self.time.columns:
+        if not self.time_parts:
             return None
-        cell = self.time.joiner.join([cells[column].strip() for column in self.time.columns])
+        cell = "".join([prefix + cells[column].strip() for column, prefix in self.time_parts])
         return parse_time(cell, self.format, self.thai)
 
     def _number(self, cell: str, mark: str | None) -> float:
@@ -155,7 +156,7 @@ class LineReader:
         line = self._decoded(line)
         if not line.strip() or line in self._notes:
             return None
-        if self._layout is None:
+        if self._layout is None or (not self._layout.time_parts and len(self._head) < _SETTLING_LINES):
             self._remember(line)
             self._settle(b"\n".join([*self._head, *self._recent, b""]))
         row = self._row(self._layout, line) if self._layout and line not in self._notes else None
@@ -204,8 +205,11 @@ class LineReader:
 def _is_convincing(table: Table) -> bool:
     """A first line such as "Decimals,4" may be a note above the table that is still to come."""
     sample = table.body.sample
-    named = table.options.column or not KNOWN.isdisjoint(words_of(table.header.label(table.values[0])))
-    return bool(table.time.columns or named or sample.kinds[0] != TEXT or len(sample.rows) > 20)
+    is_named = bool(table.header.labels) and sample.words(table.values[0]) <= KNOWN
+    starts_well = sample.kinds[0] == NUMBER or (
+        sample.kinds[0] == TEXT and (is_named or table.options.column)
+    )
+    return bool(table.time.columns or starts_well or len(sample.rows) > _SETTLING_LINES)
 
 
 # The series of one wide file read the same lines one after another, so both of these keep their last result.

@@ -23,7 +23,7 @@ _MULTIPLIERS = {None: 0, "k": 3, "K": 3, "M": 6, "B": 9, "T": 12}
 _NUMBER = r"""
     (?P<open>\()?\ *(?P<sign>[-+])?\ *%?
     (?:0{{1,3}}(?P<group>[{other}' _])000(?:(?P=group)000)*|0{{1,2}}(?:{other}00)+{other}000|0*)
-    (?:[{mark}](?:(?P<decimals>0*)|--?))?
+    (?:[{mark}](?:--?|(?P<decimals>0*)))?
     (?:[eE](?P<exponent_sign>[-+]?)(?P<exponent>0{{1,3}}))?
     \ *(?P<multiplier>[kKMBT])?\ *%?\ *(?(open)\)\ *%?|(?P<late_sign>-)?)
     (?:/[a-zA-Z]+)?(?:\ *\*+|\ [epr]|\ ?\([EPRepr]\))?

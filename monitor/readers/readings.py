@@ -11,7 +11,6 @@ from monitor.readers.table import Numbers, Table
 from monitor.readers.time_column import Times
 from monitor.readers.zones import LocalClock, Span
 
-_FORMAT_REMARKS = {"dmy": "day first", "mdy": "month first", "excel": "spreadsheet dates"}
 _NOT_A_TIME = "cannot be read as a time: give --time-format, or another --time-column (or none)"
 _NOT_A_NUMBER = "cannot be read as a number: check --column, --decimal and --missing-value"
 
@@ -61,11 +60,10 @@ class Readings:
 def take_readings(table: Table, column: int) -> Readings:
     numbers, names = table.numbers(column), table.header.names
     exog = {entry: (names[n], _exogenous(table, n)) for entry, n in table.exog.items()}
-    readings = Readings(names[column], numbers.values, exog, remarks=[numbers.remark])
+    readings = Readings(names[column], numbers.values, exog, remarks=[*table.remarks(), numbers.remark])
     if times := table.times:
         readings.wall, readings.times = times.wall, times.wall - times.offset
         readings.zoned = bool(times.zoned.any() or table.options.time_zone)
-        readings.remarks.append(_FORMAT_REMARKS.get(times.format or "", ""))
     at = np.flatnonzero(_usable_rows(table, column, numbers, readings))
     if not len(at):
         raise NoRows(f"{quoted(readings.name)} has no values: choose another with --column")

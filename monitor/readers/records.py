@@ -10,11 +10,13 @@ from monitor.readers.grid import Grid
 from monitor.readers.typed import MOST_TYPED_CELLS, TOO_MANY_CELLS, cell_text
 
 LARGEST_DOCUMENT = 2**24
-_DEEPEST = 6
+_DEEPEST, _HEAD = 6, 2**14
 
 
 def is_json(text: bytes) -> bool:
-    return re.match(rb'\s*(\{\s*["}]|\[\s*[-\d"\[\]{])', text) is not None
+    return (
+        re.match(rb'(?:\s*+(?:#|//|```).*+){0,20}\s*+(\{\s*["}]|\[\s*[-\d"\[\]{])', text[:_HEAD]) is not None
+    )
 
 
 def json_grid(text: bytes) -> Grid:
@@ -23,9 +25,9 @@ def json_grid(text: bytes) -> Grid:
     if records is None:
         refuse_long_lines(text)
         lines = text.split(b"\n")
-        if len(lines) > 1 and not lines[-1].rstrip().endswith((b"}", b"]")):
+        if len(lines) > 1 and not lines[-1].rstrip().endswith((b"}", b"]", b"},")):
             lines.pop()  # still being written
-        records = [json_line(line, f"line {n:,}") if line.strip() else {} for n, line in enumerate(lines, 1)]
+        records = [json_line(line, f"line {n:,}") for n, line in enumerate(lines, 1)]
     flat = list(map(flattened, records))
     names = list(dict.fromkeys(name for record in flat for name in record))
     if len(names) * len(flat) > MOST_TYPED_CELLS:
@@ -54,6 +56,10 @@ def _parsed(text: bytes) -> Any:
 
 
 def json_line(line: bytes, where: str) -> Any:
+    """A blank line or a comment is an empty record."""
+    line = line.strip().removesuffix(b",")
+    if not line or line.startswith((b"#", b"//", b"```")):
+        return {}
     try:
         return _parsed(line)
     except ValueError:

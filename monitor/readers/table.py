@@ -27,6 +27,7 @@ from monitor.readers.time_column import Times, read_coded_times, read_times
 from monitor.readers.words import fold, names_time, words_of
 
 _SAMPLED_ROWS = 100
+_FORMAT_REMARKS = {"dmy": "day first", "mdy": "month first", "excel": "spreadsheet dates"}
 _TOLERATED_ROWS, _TOLERATED_SHARE = 3, 0.02
 
 
@@ -48,24 +49,28 @@ class RowRule:
     """Up to the last column with a name."""
     allowed_width: int
     kinds: Sequence[str]
-    """The usual kind of each column up to the last one that is read."""
+    """The usual kind of each column."""
+    read_width: int
+    """Up to the last column that is read."""
 
     def has_slipped(self, cells: list[str]) -> bool:
         kinds = [kind_of(cell) for cell in cells]
         if len(cells) < self.usual_width:
-            return is_spaced(self.separator or "") and len(cells) > 1 and len(self.kinds) < self.usual_width
+            return is_spaced(self.separator or "") and len(cells) > 1 and NUMBER in self.kinds[len(cells) :]
         if NUMBER in kinds[self.allowed_width :]:
             return True
         if len(cells) == self.usual_width and NUMBER not in kinds[self.named_width :]:
             return False
-        if any(found == TEXT != usual for found, usual in zip(kinds, self.kinds, strict=False)):
+        if any(
+            found == TEXT != usual for found, usual in zip(kinds[: self.read_width], self.kinds, strict=False)
+        ):
             return True
         return self.separator == "," and any(
             re.fullmatch(r"\D{0,4}[\d.]+", before)
             and kind == NUMBER
             and re.match(r"\d", after)
             and not re.search(r"\.(\d\d?|\d{4,})$", before)
-            for before, kind, after in zip(cells[: len(self.kinds)], kinds, cells[1:], strict=False)
+            for before, kind, after in zip(cells[: self.read_width], kinds, cells[1:], strict=False)
         )
 
 
@@ -131,6 +136,8 @@ class Table:
         taken = {*asked, *self.exog.values()}
         numeric = {column for column in taken if sample.kinds[column] == NUMBER}
         self.time = find_time_columns(sample, options, numeric | {column for column, _ in body.conditions})
+        if "%" in (options.time_format or ""):
+            self.time = self.time._replace(before_last=" ")
         for column in taken.intersection(self.time.columns):
             raise ValueError(f"{quoted(self.header.names[column])} holds the times: choose another column")
         if len(taken) < len(asked) + len(self.exog):
@@ -151,6 +158,15 @@ class Table:
         row = int(self.rows[at])
         return f"line {row + self.grid.first_line:,} ({quoted(' '.join(self.grid.cell(row, column) for column in columns))})"
 
+    def remarks(self) -> list[str]:
+        """The guesses about the whole table that a user may want to check."""
+        first_line = self.header.first_row + self.grid.first_line
+        format = self.times.format if self.times else None
+        return [
+            f"rows from line {first_line:,}" if first_line > 2 else "",
+            _FORMAT_REMARKS.get(format or "", ""),
+        ]
+
     def _rule(self) -> RowRule:
         widths = [len(row) for row in self.body.sample.rows]
         usual = max(sorted(set(widths), key=lambda width: width != len(self.header.labels)), key=widths.count)
@@ -158,7 +174,7 @@ class Table:
         named = max((n + 1 for n, label in enumerate(labels) if label), default=usual)
         last = max([*self.values, *self.exog.values(), *self.time.columns], default=0)
         return RowRule(
-            self.grid.separator, usual, named, len(labels) or usual, self.body.sample.kinds[: last + 1]
+            self.grid.separator, usual, named, len(labels) or usual, self.body.sample.kinds, last + 1
         )
 
     @cached_property
@@ -170,7 +186,7 @@ class Table:
             parts = zip(*(self.grid.texts(self.rows, column) for column in columns), strict=True)
             times = read_coded_times([b" ".join(part).decode(errors="replace") for part in parts], format)
         else:
-            groups = self.grid.groups(self.rows, columns, self.time.joiner)
+            groups = self.grid.groups(self.rows, columns, self.time.prefixes)
             times = read_times(
                 groups, len(self.rows), format, self.thai, lambda at: self.describe(at, columns)
             )

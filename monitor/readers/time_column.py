@@ -9,13 +9,14 @@ import numpy as np
 
 from monitor.readers.grid import Group
 from monitor.readers.number_column import Describe
-from monitor.readers.numbers import marks_of, unwrapped
+from monitor.readers.numbers import marks_of
 from monitor.readers.times import (
     DAY,
     ORDERS,
     Calendar,
     Count,
     TimeShape,
+    bare_number,
     epoch_unit,
     strptime,
     time_shape,
@@ -77,10 +78,7 @@ def read_coded_times(cells: list[str], format: str) -> Times:
 
 def _formats(groups: list[Group]) -> list[str]:
     """The formats worth trying, going by the commonest shape."""
-    bare = {
-        group.shape: re.fullmatch(r"(-?)(0+)([.,]0*)?(e\+?0+)?", unwrapped(group.shape).lower())
-        for group in groups
-    }
+    bare = {group.shape: bare_number(group.shape) for group in groups}
     sizes: Counter[int] = Counter()
     for group in groups:
         if "0" in group.shape:
@@ -93,7 +91,7 @@ def _formats(groups: list[Group]) -> list[str]:
         return [*ORDERS, "ym"] if usual == 6 else list(ORDERS)
     # Near 1970 the length of a value no longer tells its unit.
     near_1970 = any(match and match[1] for match in bare.values()) or not sizes.keys().isdisjoint(
-        {11, 14, 17}
+        {8, 11, 14, 17}
     )
     return ["ymd", epoch_unit(max(sizes)) if near_1970 else "epoch"]
 

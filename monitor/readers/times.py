@@ -7,6 +7,7 @@ so that it serves one cell (with ints) and a whole column (with arrays) alike.
 import re
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
+from decimal import Decimal
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -44,7 +45,7 @@ _CLOCKS = [
         rf"(?<=0[\ t])(?P<hour>00?){_HALF}",
         r"(?:(?<=^0{8})|(?<=^0{8}[-\ t_]))(?P<hour>00)(?P<minute>00)?(?:(?P<second>00)\.?(?P<fraction>0+)?)?",
         r"(?<=^0000-00-00[\ t])(?P<hour>00)(?P<minute>00)?(?P<second>00)?",
-        # A clock column of bare numbers, as `columns` joins it to its date.
+        # Bare numbers from a column of their own, as `TimeColumns` joins them to the date.
         r"hms=(?P<hour>0{0,2}?)(?P<minute>0{0,2}?)(?P<second>00?)$",
         r"hm=(?P<hour>0{0,2}?)(?P<minute>00?)$",
         r"h=(?P<hour>00?)$",
@@ -194,14 +195,16 @@ def time_shape(shape: str, format: str, thai: bool = False) -> TimeShape | None:
 
 def find_clock(text: str) -> tuple[Clock, int, int]:
     """The time of day in a folded shape, and where it starts and ends."""
+    # The clock of a column of its own replaces the midnight that a spreadsheet gives a date.
+    joint = re.search(r"([ t]00:00(:00)?)? @", text)
     for pattern in _CLOCKS:
-        if match := pattern.search(text):
+        if match := pattern.search(text, joint.end() if joint else 0):
             parts: dict[str, Any] = {
                 name: _run(text, *match.span(name)) if part[0] == "0" else part
                 for name, part in match.groupdict().items()
                 if part
             }
-            return Clock(**parts), *match.span()
+            return Clock(**parts), (joint or match).start(), match.end()
     return Clock(), 0, 0
 
 
@@ -209,8 +212,16 @@ def _run(text: str, start: int, end: int) -> slice:
     return slice(text.count("0", 0, start), text.count("0", 0, end))
 
 
+def bare_number(shape: str) -> re.Match[str] | None:
+    """The sign, whole digits, decimals and exponent of a shape that may be a count of time."""
+    text = unwrapped(shape).lower()
+    if re.fullmatch(r"0{1,3}([,. ']000){3,}", text):
+        text = "0" * text.count("0")
+    return re.fullmatch(r"(-?)(0{1,19})(?:[.,](0*))?(e\+?00?)?", text)
+
+
 def _count(text: str, format: str) -> Count | None:
-    match = re.fullmatch(r"(-?)(0{1,19})(?:[.,](0*))?(e\+?00?)?", text)
+    match = bare_number(text)
     if not match:
         return None
     length, scientific = len(match[2]), bool(match[4])
@@ -310,7 +321,7 @@ def parse_time(value: object, format: str | None = None, thai: bool = False) -> 
     >>> parse_time("2026-01-05T11:00:00.123456789+01:00") == parse_time(1767607200123456)
     True
     """
-    cell = f"{value:.6f}".rstrip("0").rstrip(".") if isinstance(value, float) else str(value)
+    cell = f"{Decimal(str(value)):f}".removesuffix(".0") if isinstance(value, float) else str(value)
     if format is None and _RFC_3339.fullmatch(cell):
         try:
             moment = datetime.fromisoformat(cell)
@@ -335,6 +346,6 @@ def _formats_of(shape: str) -> tuple[str, ...]:
     shape = shape.strip()
     if shape in ("0" * 8, "0" * 14):
         return ("ymd",)
-    if re.fullmatch(r"-?0*\.?0*(e\+?0+)?", shape):
+    if bare_number(shape):
         return ("epoch",) if shape[:1] != "-" else ()
     return ("dmy",) if re.match(r"00?\.00?\.00|00?[- ][^\W\d]", shape) else ORDERS

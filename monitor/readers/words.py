@@ -70,6 +70,7 @@ NOT_THE_PRICE = _vocabulary(
     mínima massimo otwarcie najwyższy najniższy açılış yüksek düşük откр макс мин объём ราคาเปิด สูงสุด
     ต่ำสุด ปริมาณ 开盘 始値 시가"""
 )
+_MEASURES = PRICE | _vocabulary("change return volume high low average avg yield 1 2 3 5 6 7 10 30 52")
 KNOWN = TIME | CLOSE | LAST | SETTLEMENT | PRICE | VALUE | NOT_THE_PRICE
 CONTINENTAL = _vocabulary(
     """datum fecha tarih дата tanggal ngày jahr monat año mes kurs preis schluss schlusskurs zuletzt wert cours
@@ -79,7 +80,7 @@ CONTINENTAL = _vocabulary(
 
 MISSING = _vocabulary(
     """na n/a n.a. n.a #n/a #na <na> nan -nan nat null (null) none nil nd n.d. n/d nc n.c. n/e k.a. n.v. s/d
-    b/d н/д missing undefined x \\n inf -inf +inf infinity -infinity #value! #div/0! #ref! #num! #name? #null!
+    b/d н/д missing undefined \\n inf -inf +inf infinity -infinity #value! #div/0! #ref! #num! #name? #null!
     #nv #wert! #n/d #n/b"""
 )
 
@@ -147,4 +148,4 @@ def without_unit(name: str) -> str:
 
 def names_time(label: str) -> bool:
     found = words_of(without_unit(label))
-    return len(found) <= 4 and not TIME.isdisjoint(found[:1] + found[-1:])
+    return len(found) <= 4 and not TIME.isdisjoint(found[:1] + found[-1:]) and _MEASURES.isdisjoint(found)

@@ -19,8 +19,6 @@ def command(
     """
     prices = read_file(file, flags)
     table = prices.series.rename("value").rename_axis("time").reset_index()
-    if table["time"].dtype.kind != "M":
-        table["time"] += 1
     if prices.exog is not None:
         for name, column in prices.exog.items():
             table.insert(table.shape[1], name, column.to_numpy(), allow_duplicates=True)
