@@ -112,7 +112,9 @@ def design(shift: float, charts: str | Iterable[str] = (), **options: Any) -> De
         )
     one_sided = settings.tails == "equal" and (settings.noise == "exponential" or "cusum" in kinds)
     watch = settings.watch or (("up" if shift > 0 else "down") if one_sided else "both")
-    if shift == 0 or watch == ("down" if shift > 0 else "up"):
+    if not shift:
+        raise ValueError("shift: give the change to find, which cannot be 0")
+    if watch == ("down" if shift > 0 else "up"):
         raise ValueError(f"shift: a chart that watches {watch} cannot find a shift of {shift:g}")
     if settings.tails == "unbiased" and watch != "both":
         raise ValueError("tails: unbiased limits need watch=both")

@@ -15,9 +15,14 @@ class TooLong(NotConverged):
 
     def __init__(self, chart: Chart) -> None:
         super().__init__(
-            f"{chart} practically never signals (its ARL is above 1e15): "
+            f"{chart} practically never signals (its ARL is too long to compute): "
             "narrow the limits, or leave out shifts that lead away from them"
         )
+
+
+def check_chart(chart: Chart) -> None:
+    if not chart.is_cusum and not (1 - chart.a >= 0.999e-6 and chart.b <= 1e6):
+        raise ValueError(f"run lengths need a lam (or lam1 - lam2) from 1e-6 and weights to 1e6, not {chart}")
 
 
 def check_arl0(arl0: float) -> None:

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from monitor.charts import Chart
 from monitor.runlength import exact, explicit
-from monitor.runlength.bounds import NotConverged, TooLong, check_arl0
+from monitor.runlength.bounds import NotConverged, TooLong, check_arl0, check_chart
 from monitor.runlength.noise import Exponential, Noise, Normal
 from monitor.runlength.roots import increasing_root
 from monitor.runlength.scheme import Scheme
@@ -23,7 +23,8 @@ def upper_limit(chart: Chart, arl0: float) -> float:
     1.667314101
     """
     check_arl0(arl0)
-    if explicit.applies(chart):
+    check_chart(chart)
+    if chart.kind == "ewma":
         return explicit.limit(chart, arl0)
     return _upper(chart, Exponential(), arl0, lambda upper: exact.upper_arl(chart, upper))
 
@@ -32,6 +33,7 @@ def upper_limit(chart: Chart, arl0: float) -> float:
 def paired_limit(chart: Chart, arl0: float) -> float:
     """The limit that an up and a down chart share, so that together they have this ARL0."""
     check_arl0(arl0)
+    check_chart(chart)
     return _upper(chart, Exponential(), arl0, lambda upper: exact.paired_arl(chart, upper), tolerance=1e-6)
 
 
@@ -45,6 +47,8 @@ def calibrated(scheme: Scheme, noise: Noise, arl0: float, watch: str, unbiased: 
     if watch == "up":
         if noise == Exponential() and scheme == Scheme.at_rest(chart, None, None, 1.0):
             return replace(scheme, upper=upper_limit(chart, arl0))
+        if math.isfinite(scheme.lower) and _log_ratio(lambda _: exact.arl(scheme, noise), arl0)(0) <= 0:
+            raise ValueError(f"the lower limit alone signals more often than once in {arl0:g}: lower it")
         upper = _upper(chart, noise, arl0, lambda upper: exact.arl(replace(scheme, upper=upper), noise))
         return replace(scheme, upper=upper)
     if chart.is_cusum:

@@ -8,14 +8,15 @@ import numpy as np
 
 from monitor.charts import Chart
 from monitor.runlength import explicit, paired
-from monitor.runlength.bounds import LONGEST, NotConverged, TooLong
+from monitor.runlength.bounds import LONGEST, NotConverged, TooLong, check_chart
 from monitor.runlength.kernel import GRIDS, Kernel
 from monitor.runlength.noise import Exponential, Noise
 from monitor.runlength.roots import increasing_root
 from monitor.runlength.scheme import Scheme
 
 _AGREEMENT = 1e-7
-_MOST_STEPS = 50_000
+_ROUNDING_SHOWS = 1e11  # an ARL beyond which two grids may differ by rounding alone
+_MOST_STEPS, _MOST_WORK = 50_000, 5 * 10**9
 
 
 def arl(scheme: Scheme, noise: Noise) -> float:
@@ -26,8 +27,9 @@ def arl(scheme: Scheme, noise: Noise) -> float:
 
 def upper_arl(chart: Chart, upper: float, shift: float = 0.0) -> float:
     """The ARL of an upper chart at rest on Exp(1) input, whose mean then becomes 1 + shift."""
+    check_chart(chart)
     noise = Exponential().shifted(shift)
-    if explicit.applies(chart):
+    if chart.kind == "ewma":
         return explicit.arl(chart, upper / noise.mean, 1 / noise.mean)
     return arl(Scheme.at_rest(chart, None, upper, 1.0), noise)
 
@@ -59,7 +61,8 @@ def steady_state_arl(scheme: Scheme, in_control: Noise, shifted: Noise) -> float
         kernel = Kernel(scheme, shifted, grid, starts=nodes)
         return (1 + float(weights @ kernel.entry @ kernel.total(np.ones(len(kernel.nodes)))),)
 
-    return _converged(scheme, delay)[0]
+    # On the coarsest grid the law of the state can oscillate for ever.
+    return _converged(scheme, delay, first=1)[0]
 
 
 class Distribution:
@@ -104,10 +107,12 @@ def _arl(kernel: Kernel) -> tuple[float]:
     return (1 + float(kernel.entry[0] @ kernel.total(np.ones(len(kernel.nodes)))),)
 
 
-def _converged(scheme: Scheme, measure: Callable[[int], tuple[float, ...]]) -> tuple[float, ...]:
+def _converged(
+    scheme: Scheme, measure: Callable[[int], tuple[float, ...]], first: int = 0
+) -> tuple[float, ...]:
     """Figures, the first of them an ARL, on the first grid that agrees with the one before it."""
     coarser: tuple[float, ...] = ()
-    for grid in range(len(GRIDS)):
+    for grid in range(first, len(GRIDS)):
         with np.errstate(over="ignore", invalid="ignore"):
             figures = measure(grid)
         if coarser and not any(abs(each[0]) <= LONGEST for each in (figures, coarser)):
@@ -115,6 +120,8 @@ def _converged(scheme: Scheme, measure: Callable[[int], tuple[float, ...]]) -> t
         if coarser and all(abs(x - y) <= _AGREEMENT * x for x, y in zip(figures, coarser, strict=True)):
             return figures
         coarser = figures
+    if figures[0] > _ROUNDING_SHOWS:
+        raise TooLong(scheme.chart)
     raise NotConverged(
         f"the integral equation for {scheme.chart} did not converge: "
         "try a chart with a shorter memory, a milder shift, or the simulation method"
@@ -128,14 +135,15 @@ def _walk(kernel: Kernel, negligible: float) -> tuple[np.ndarray, np.ndarray, fl
     """
     survival, weights, hazard = [1.0], kernel.entry[0], math.nan
     law = np.zeros_like(weights)
-    for _ in range(_MOST_STEPS):
-        kept = min(float(weights.sum()), 1.0)
-        survival.append(survival[-1] * max(kept, 0.0))
+    for step in range(min(_MOST_STEPS, _MOST_WORK // kernel.matrix.size)):
+        kept = float(weights.sum())
+        survival.append(survival[-1] * min(max(kept, 0.0), 1.0))
         if kept <= 0 or survival[-1] < negligible:
             return np.array(survival), law, 1.0
         earlier, law = law, weights / kept
         earlier_hazard, hazard = hazard, float(law @ kernel.hazard)
-        if abs(hazard - earlier_hazard) < 1e-11 * hazard and np.abs(law - earlier).max() < 1e-11:
+        still = 1e-11 * (1 + step / 100)  # widening, since a rare signal's chance flickers with rounding
+        if abs(hazard - earlier_hazard) < still * abs(hazard) and np.abs(law - earlier).max() < still:
             return np.array(survival), law, hazard
         weights = law @ kernel.matrix
     raise _unsettled(kernel.scheme)
@@ -146,7 +154,7 @@ def _settled(scheme: Scheme, noise: Noise, grid: int) -> tuple[np.ndarray, np.nd
     kernel = Kernel(scheme, noise, grid)
     _, law, hazard = _walk(kernel, negligible=0.0)
     if hazard >= 1:
-        raise NotConverged(f"{scheme.chart} has no steady state within these limits: every run ends early")
+        raise NotConverged(f"{scheme.chart} has no steady state within these limits")
     return kernel.nodes, law
 
 

@@ -14,11 +14,6 @@ from monitor.runlength.bounds import LONGEST, TooLong
 from monitor.runlength.roots import increasing_root
 
 
-def applies(chart: Chart) -> bool:
-    """The plain EWMA, with a `lam` that keeps the series short."""
-    return chart.kind == "ewma" and chart.b >= 1e-7
-
-
 def arl(chart: Chart, upper: float, start: float) -> float:
     carried = chart.a * start
     if upper <= carried:

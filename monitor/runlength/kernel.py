@@ -15,8 +15,8 @@ from monitor.runlength.bounds import NotConverged, TooLong
 from monitor.runlength.noise import Noise
 from monitor.runlength.scheme import Scheme
 
-# Nodes in a panel, a panel's width in standard deviations of one step, and the most panels of that width.
-GRIDS = ((8, 6.0, 12), (11, 6.0, 16), (14, 4.0, 28), (16, 2.5, 50), (18, 1.5, 80))
+# Nodes in a panel; a panel's width in standard deviations of one step; the fewest and the most such panels.
+GRIDS = ((8, 6.0, 1, 12), (11, 6.0, 2, 16), (14, 4.0, 5, 28), (16, 2.5, 10, 50), (18, 1.5, 20, 80))
 
 
 @cache
@@ -43,8 +43,8 @@ class Kernel:
     def __init__(self, scheme: Scheme, noise: Noise, grid: int, starts: np.ndarray | None = None) -> None:
         self.scheme, self.noise = scheme, noise
         self.starts = np.array([scheme.state]) if starts is None else starts
-        self._order, width, panels = GRIDS[grid]
-        self._edges = self._panel_edges(width, panels)
+        self._order, width, fewest, most = GRIDS[grid]
+        self._edges = self._panel_edges(width, fewest, most)
         self.nodes = panel_nodes(self._edges, self._order)
         rows = self._rows(np.concatenate([self.nodes, self.starts]))
         self.matrix, self.entry = rows[: len(self.nodes)], rows[len(self.nodes) :]
@@ -71,13 +71,14 @@ class Kernel:
         constant, remainder[anchor] = remainder[anchor], 0.0
         return constant + remainder
 
-    def _panel_edges(self, width: float, panels: int) -> np.ndarray:
+    def _panel_edges(self, width: float, fewest: int, most: int) -> np.ndarray:
         low, high = self.scheme.span(self.noise, self.starts)
         if not math.isfinite(high - low):
             raise NotConverged(
                 f"{self.scheme.chart} may never come back to its lower limit: give an upper one"
             )
-        widest = max(width * abs(self.scheme.gain) * self.noise.deviation, (high - low) / panels)
+        wanted = width * abs(self.scheme.gain) * self.noise.deviation
+        widest = min(max(wanted, (high - low) / most), (high - low) / fewest)
         breaks = [low]
         for kink in sorted(self.scheme.kinks(self.noise, low, high, self._order)):
             if min(kink - breaks[-1], high - kink) > 1e-12 * abs(kink):

@@ -10,7 +10,7 @@ import numpy as np
 
 from monitor.charts import Chart
 from monitor.runlength import calibration, exact, published, simulation
-from monitor.runlength.bounds import NotConverged
+from monitor.runlength.bounds import NotConverged, check_chart
 from monitor.runlength.inputs import Modelled, Unmodelled, chart_input
 from monitor.runlength.results import Limits, RunLengths
 from monitor.runlength.scheme import Scheme
@@ -33,14 +33,15 @@ class Method(ABC):
     """One chart on one input."""
 
     def __init__(self, chart: Chart, settings: Settings) -> None:
+        check_chart(chart)
         self.chart, self.settings, self.input = chart, settings, chart_input(settings)
         self.previous = self.input.mean if settings.previous is None else settings.previous
         if settings.start is None:
             self.start = 0.0 if chart.is_cusum else chart.start(self.input.mean)
         else:
             self.start = settings.start
-        if self.start < chart.floor:
-            raise ValueError(f"start: a CUSUM is never below 0, so it cannot start at {self.start:g}")
+        if min(self.start, settings.upper or 0) < chart.floor:
+            raise ValueError("a CUSUM is never below 0, so neither its start nor its upper limit can be")
         if settings.varying:
             simulation.check_varying(chart)
 
@@ -161,8 +162,8 @@ class Simulated(Method):
         notes = []
         if isinstance(self.input, Modelled):
             notes.append(
-                "ARL0 is the long-run spacing of false alarms. On dependent observations they come in "
-                "clusters, so the wait for the first one can be longer."
+                f"{self.chart} gives a false alarm every {found.arl0:,.1f} observations in the long run. "
+                "They come in clusters, so the wait for the first one can be longer."
             )
         heading = self._heading((found.lower, found.upper))
         return Limits(**heading, arl0=found.arl0, standard_error=found.standard_error, notes=notes)

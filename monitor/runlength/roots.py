@@ -34,4 +34,4 @@ def increasing_root(
                 return point
             break
         point, last, last_value = proposal, point, value
-    raise NotConverged("the search for a limit did not converge: try another arl0 or chart")
+    raise NotConverged("the search for a limit did not converge: try another arl0, start or chart")

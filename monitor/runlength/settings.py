@@ -145,7 +145,7 @@ def number(name: str, value: Any) -> float:
     except (TypeError, ValueError, OverflowError):
         result = math.nan
     if not abs(result) <= 1e100:
-        raise ValueError(f"{name}: {value!r} should be a number, of size at most 1e100")
+        raise ValueError(f"{name}: {value!r} is {'not a number' if math.isnan(result) else 'too large'}")
     return result
 
 
