@@ -6,45 +6,62 @@ Whatever is not plainly clean goes the long way, which gives the same series and
 import io
 import re
 import warnings
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
 from monitor.readers.numbers import is_missing, shape_of
 from monitor.readers.readings import Readings, is_newest_first
-from monitor.readers.splitting import NUMBER, TIME, is_spaced
+from monitor.readers.splitting import TIME, is_spaced
 from monitor.readers.table import Table
+from monitor.readers.time_shapes import FIRST_YEAR, LAST_YEAR
 
 LARGE = 2**22
 _HEAD, _PIECES, _PIECE = 2**16, 64, 2**10
-_ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?)?(?P<utc>Z|\+00:00)?")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?)?(Z|\+00:00)?")
 _PLAIN_NUMBER = re.compile(r"-?\d*\.?\d+([eE][-+]?\d+)?")
 _EPOCH_DIGITS = (10, 13, 16, 19)
 
 
-def excerpt(text: bytes) -> bytes:
+def excerpt(file: IO[bytes]) -> bytes:
     """Whole lines from the start, from all over, and from the very end."""
-    end = text.rfind(b"\n", 0, _HEAD) + 1
-    parts = [text[:end]]
-    for position in np.linspace(_HEAD, len(text) - _PIECE, _PIECES).astype(int).tolist():
-        start = max(end, text.rfind(b"\n", 0, position) + 1)
-        end = text.find(b"\n", position + _PIECE) + 1 or len(text)
-        parts.append(text[start:end])
+    size = file.seek(0, io.SEEK_END)
+    file.seek(0)
+    parts = [file.read(_HEAD), file.readline(_HEAD)]
+    for position in np.linspace(_HEAD, size - _PIECE, _PIECES).astype(int).tolist():
+        if position > file.tell():
+            file.seek(position)
+            file.readline(_HEAD)
+        parts += [file.read(_PIECE), file.readline(_HEAD)]
     return b"".join(parts)
 
 
-def read_clean(text: bytes, table: Table) -> list[Readings] | None:
+class _Screened:
+    """A file that fails on what pandas would pass over in silence."""
+
+    def __init__(self, file: IO[bytes], unwelcome: list[bytes]) -> None:
+        self._file, self._unwelcome = file, unwelcome
+
+    def read(self, size: int) -> bytes:
+        chunk = self._file.read(size)
+        if any(mark in chunk for mark in self._unwelcome) or (len(chunk) == size and b"\n" not in chunk):
+            raise ValueError("not a clean file")
+        return chunk
+
+
+def read_clean(file: IO[bytes], table: Table) -> list[Readings] | None:
     """`table` is of the excerpt."""
     columns = [*table.values, *table.exog.values()]
-    if not _is_clean(table, columns) or b"\0" in text:
+    if not _is_clean(table, columns):
         return None
-    start = 0
-    for _ in range(table.header.first_row):
-        start = text.index(b"\n", start) + 1
-    kinds = table.body.sample.kinds
-    if text.find(b"#", start) >= 0 or (text.find(b'"', start) >= 0 and set(kinds) - {NUMBER, TIME}):
+    file.seek(0)
+    above = b"".join(file.readline() for _ in range(table.header.first_row))
+    if b"\r" in above.replace(b"\r\n", b""):
         return None
-    frame = _parse(text, start, table, columns)
+    # Where a column is parsed as times or numbers, a comment or a stray quote fails by itself.
+    has_others = len(columns) + 1 < len(table.header.names)
+    unwelcome = [b"\0", *[b'"'] * has_others, *[b"#"] * (0 not in (*columns, *table.time.columns))]
+    frame = _parse(_Screened(file, unwelcome), table, columns)
     if frame is None or (times := _times(frame[table.time.columns[0]])) is None:
         return None
     values = {column: frame[column].to_numpy() for column in columns}
@@ -84,13 +101,11 @@ def _is_clean(table: Table, columns: list[int]) -> bool:
     )
 
 
-def _parse(text: bytes, start: int, table: Table, columns: list[int]) -> Any:
+def _parse(file: _Screened, table: Table, columns: list[int]) -> Any:
     import pandas as pd
 
     sample, time = table.body.sample, table.time.columns[0]
     spellings = {cell for row in sample.rows for cell in row if is_missing(shape_of(cell))}
-    file = io.BytesIO(text)
-    file.seek(start)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error")
@@ -124,7 +139,7 @@ def _times(column: Any) -> tuple[np.ndarray, bool] | None:
     """Microseconds, and whether they are UTC. The ends are enough to check, as the order is checked later."""
     if column.dtype.kind == "M":
         zone, years = column.dt.tz, column.iloc[[0, -1]].dt.year
-        if years.between(1200, 2200).all() and str(zone) in ("None", "UTC"):
+        if years.between(FIRST_YEAR, LAST_YEAR).all() and str(zone) in ("None", "UTC"):
             return column.values.astype("M8[us]", copy=False).view(np.int64), zone is not None
     elif column.dtype == np.int64:
         values, digits = column.to_numpy(), len(str(column.iloc[0]))

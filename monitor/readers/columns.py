@@ -92,7 +92,7 @@ def _counts_time(sample: Sample, column: int) -> bool:
     """Whether a column of numbers is one of years, compact dates, serial numbers or epoch values."""
     if sample.kinds[column] != NUMBER:
         return False
-    if names_time(sample.header.label(column)):
+    if names_time(sample.header.label(column)) and len(sample.columns) > 1:
         cells, numbers = sample.cells[column], sample.numbers(column)
         return _is_dates(cells) or 1e4 <= min(numbers) <= max(numbers) < 8e4 or max(numbers) >= 1e8
     at_edge = column in (0, len(sample.columns) - 1)
@@ -222,9 +222,12 @@ def find_value_column(sample: Sample, free: list[int]) -> int:
         raise NoRows(
             f"it has no values: none of its columns ({listed(names)}) holds numbers beside the times"
         )
+    example = quoted(names[rivals[0]]) if sample.header.labels else rivals[0] + 1
+    halves = len(names) == len(rivals) == 2 and not sample.header.labels
     raise ValueError(
         f"it has several columns of numbers ({listed(names[n] for n in rivals)}): "
-        f"choose one, as in --column {quoted(names[rivals[0]]) if sample.header.labels else rivals[0] + 1}"
+        f"choose one, as in --column {example}"
+        + (", or give --separator semicolon if its commas are within numbers" if halves else "")
     )
 
 
@@ -236,7 +239,7 @@ def _has_figures(sample: Sample, column: int) -> bool:
 def _by_name(sample: Sample, candidates: list[int]) -> list[int]:
     named = {n: sample.words(n) for n in candidates}
     named = {n: found for n, found in named.items() if found and found.isdisjoint(words.NOT_THE_PRICE)}
-    plain = {n: found for n, found in named.items() if found.isdisjoint(words.ADJUSTED)}
+    plain = {n: found for n, found in named.items() if not _is_adjusted(sample.header.label(n))}
     closing = (words.CLOSE, words.LAST, words.SETTLEMENT)
     ranks = [
         *([n for n in plain if plain[n] <= each | words.PRICE and plain[n] & each] for each in closing),
@@ -246,6 +249,12 @@ def _by_name(sample: Sample, candidates: list[int]) -> list[int]:
         [n for n in named if named[n] == {"c"} and {"o"} in named.values()],
     ]
     return next(filter(None, ranks), [])
+
+
+def _is_adjusted(label: str) -> bool:
+    """Yahoo's "Close price adjusted for splits" is the plain close."""
+    found = words_of(label)
+    return not words.ADJUSTED.isdisjoint(found[:2] + found[-1:])
 
 
 def with_bar_names(sample: Sample) -> Header:

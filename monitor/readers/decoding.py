@@ -9,6 +9,8 @@ from monitor.readers.options import ReadOptions
 from monitor.readers.words import KNOWN, MONTHS, words_of
 
 LONGEST_LINE = 2**20
+LARGEST_DOCUMENT = 2**24
+"""A JSON document is often one line, so it has a limit of its own."""
 _HEAD = 2**14
 _MARKS = {
     codecs.BOM_UTF8: "utf-8",
@@ -49,7 +51,7 @@ def find_encoding(data: bytes, options: ReadOptions) -> str:
 
 
 def _code_page(sample: bytes, options: ReadOptions) -> str:
-    """The one that spells the most words we know. Digits are the same in all, so a miss only garbles names."""
+    """The one that spells most words we know. Digits are the same in all, so a miss only garbles names."""
     wanted = set(words_of(" ".join([options.column or "", *options.exog, *options.where])))
     known = KNOWN | MONTHS.keys() | wanted
 
@@ -73,9 +75,17 @@ def to_utf8(data: bytes, encoding: str) -> bytes:
     data = data.rstrip(b"\0\x1a") or data
     if not data.isascii() and any(start in data for start in _OTHER_DIGIT_STARTS):
         data = data.decode(errors="replace").translate(_OTHER_DIGITS).encode()
-    if b"\r" in data:
-        data = data.replace(b"\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    for line_end in (b"\r\n", b"\r\n", b"\r"):  # twice, for the CR CR LF that Python can write on Windows
+        if b"\r" in data:
+            data = data.replace(line_end, b"\n")
     return data
+
+
+def refuse_before_decoding(data: bytes, encoding: str) -> None:
+    """Decoding a large file takes seconds, which one that is plainly no table should not cost."""
+    if len(data) > LARGEST_DOCUMENT:
+        refuse_other_content(to_utf8(data[:_HEAD], encoding) + b".")
+        refuse_long_lines(data)
 
 
 def refuse_other_content(text: bytes) -> None:
@@ -100,7 +110,7 @@ def refuse_other_content(text: bytes) -> None:
 def refuse_long_lines(text: bytes) -> None:
     start = 0
     while len(text) - start > LONGEST_LINE:
-        end = text.rfind(b"\n", start, start + LONGEST_LINE + 1)
+        end = max(text.rfind(mark, start, start + LONGEST_LINE + 1) for mark in (b"\n", b"\r"))
         if end < 0:
             line = text.count(b"\n", 0, start) + 1
             raise ValueError(f"line {line:,} is too long for a table of prices (the limit is 1 MiB a line)")

@@ -11,6 +11,10 @@ class NoRows(ValueError):
         self.has_header = has_header
 
 
+class Ambiguous(ValueError):
+    """A cell can be read in two ways, and only its column could tell which."""
+
+
 def quoted(cell: str) -> str:
     """A user's text, short and on one line."""
     cell = cell.strip()

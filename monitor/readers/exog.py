@@ -7,7 +7,7 @@ import numpy as np
 from monitor.durations import parse_duration
 from monitor.readers.pace import usual_step
 from monitor.readers.readings import Readings
-from monitor.readers.times import DAY, SECOND
+from monitor.readers.time_shapes import DAY, SECOND
 
 _MONTH = 30.44 * DAY
 _FRIDAY, _SATURDAY = 1, 2  # 1970 began on a Thursday
@@ -15,7 +15,7 @@ _LONGEST_HOLIDAY = 10 * DAY
 
 
 def split_entry(entry: str, base: Path) -> tuple[str, str | None] | None:
-    """The file and column of FILE:COLUMN or FILE, either of which may contain colons. None if there is no file."""
+    """The parts of FILE:COLUMN or FILE, which may contain colons. None if there is no such file."""
     for end in [len(entry), *(n for n in reversed(range(len(entry))) if entry[n] == ":")]:
         path = base / Path(entry[:end]).expanduser()
         if len(entry[:end]) < 256 and path.exists() and not path.is_dir():

@@ -1,11 +1,19 @@
 """From a source of any format to its readings."""
 
+import io
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
 from monitor.readers.clean import LARGE, excerpt, read_clean
-from monitor.readers.decoding import find_encoding, refuse_long_lines, refuse_other_content, to_utf8
+from monitor.readers.decoding import (
+    find_encoding,
+    refuse_before_decoding,
+    refuse_long_lines,
+    refuse_other_content,
+    to_utf8,
+)
 from monitor.readers.errors import NoRows, listed, quoted
 from monitor.readers.exog import split_entry
 from monitor.readers.grid import Grid
@@ -13,8 +21,8 @@ from monitor.readers.header import turned
 from monitor.readers.options import ReadOptions
 from monitor.readers.readings import Readings, take_readings
 from monitor.readers.records import is_json, json_grid
-from monitor.readers.source import ZIP
-from monitor.readers.splitting import find_separator, unquoted_lines
+from monitor.readers.source import LARGEST_FILE, ZIP, load
+from monitor.readers.splitting import find_separator, mended_lines
 from monitor.readers.table import Body, Table
 from monitor.readers.typed import OLD_WORKBOOK, PARQUET, parquet_rows, sheets
 
@@ -37,14 +45,23 @@ class FileReader:
     def __init__(self, options: ReadOptions, base: Path | None = None, every_column: bool = False) -> None:
         self._options, self._base, self._every_column = options, base, every_column
 
-    def read(self, data: bytes) -> list[Readings]:
+    def read(self, source: Path | bytes | None) -> list[Readings]:
+        """None is standard input."""
+        size = source.stat().st_size if isinstance(source, Path) else 0
+        if isinstance(source, Path) and LARGE <= size <= LARGEST_FILE:
+            with source.open("rb") as file:
+                if found := self._by_short_cut(file):
+                    return found
+        data = load(source)
+        if LARGE <= len(data) != size and (found := self._by_short_cut(io.BytesIO(data))):
+            return found
         if data.startswith((ZIP, OLD_WORKBOOK)):
             return self._from_workbook(data)
         if data.startswith(PARQUET) and b"\x15" in data[:8]:
             return self._from_grid(Grid.of_rows(parquet_rows(data)))
         encoding = find_encoding(data, self._options)
-        text = to_utf8(data, encoding)
-        found = self._by_short_cut(text) or self._from_grid(text_grid(text, self._options.separator))
+        refuse_before_decoding(data, encoding)
+        found = self._from_grid(text_grid(to_utf8(data, encoding), self._options.separator))
         return _remarked(found, "" if encoding.startswith("utf") else encoding)
 
     def _table(self, grid: Grid) -> Table:
@@ -61,18 +78,21 @@ class FileReader:
     def _is_file(self, entry: str) -> bool:
         return self._base is not None and split_entry(entry, self._base) is not None
 
-    def _by_short_cut(self, text: bytes) -> list[Readings] | None:
-        if len(text) < LARGE or is_json(text):
-            return None
-        refuse_other_content(text)
-        refuse_long_lines(text)
+    def _by_short_cut(self, file: IO[bytes]) -> list[Readings] | None:
         # The long way says what is wrong, with the right line numbers.
         with suppress(ValueError):
-            return read_clean(text, self._table(text_grid(excerpt(text), self._options.separator)))
+            lines = excerpt(file)
+            if find_encoding(lines, self._options) == "utf-8":
+                return read_clean(
+                    file, self._table(text_grid(to_utf8(lines, "utf-8"), self._options.separator))
+                )
         return None
 
     def _from_grid(self, grid: Grid) -> list[Readings]:
         table = self._table(grid if self._options.header_row else turned(grid))
+        if table.may_be_prose:
+            start = quoted(" ".join(grid.row(int(table.rows[0]))))
+            raise NoRows(f"it is a message, not a table ({start}): check the download", has_header=False)
         if not self._every_column:
             return [take_readings(table, table.values[0])]
         found = []
@@ -117,5 +137,5 @@ def text_grid(text: bytes, separator: str | None) -> Grid:
     if is_json(text):
         return json_grid(text)
     refuse_long_lines(text)
-    text = unquoted_lines(text)
+    text = mended_lines(text)
     return Grid(text, separator or find_separator(text))

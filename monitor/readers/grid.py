@@ -11,11 +11,12 @@ from monitor.readers.splitting import WHOLE_LINE, is_spaced, split_all
 
 MOST_CELLS = 200_000_000
 _BYTES_AT_ONCE, _ROWS_AT_ONCE = 2**22, 2**16
+_CELLS_LOOKED_AT = 50_000
 _ZEROED = bytes.maketrans(b"123456789", b"000000000")
 
 
 class Group(NamedTuple):
-    """Cells of one shape: their positions among the rows asked for, and their digits (a row for each place)."""
+    """Cells of one shape: their positions among the rows asked for, and their digits, place by place."""
 
     shape: str
     at: np.ndarray
@@ -76,6 +77,10 @@ class Grid:
     def filled_rows(self) -> np.ndarray:
         """The rows that hold more than separators."""
         return np.flatnonzero(np.diff(self._edges[self._first_cell]) > self.widths)
+
+    def affordable_rows(self, wanted: int) -> int:
+        """How many rows to look at cell by cell: fewer in a very wide table."""
+        return int(np.clip(_CELLS_LOOKED_AT // self.widths[:wanted].max(), wanted // 10, wanted))
 
     def starts_with(self, rows: np.ndarray, character: str) -> np.ndarray:
         return self._bytes[self._edges[self._first_cell[rows]] + 1] == ord(character)

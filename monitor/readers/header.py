@@ -11,6 +11,9 @@ from monitor.readers.grid import Grid
 from monitor.readers.splitting import EMPTY, HEAD_LINES, NUMBER, TEXT, TIME, kind_of
 from monitor.readers.words import fold, names_time, visible, without_unit, words_of
 
+Rows = dict[int, list[str]]
+"""The cells of the first lines that are not blank, by row."""
+
 
 @dataclass(frozen=True)
 class Header:
@@ -60,7 +63,8 @@ def find_header(grid: Grid, header_row: int | None) -> Header:
     if header_row and header_row > len(grid):
         raise ValueError(f"--header-row {header_row} is past the last line, {len(grid):,}")
     skipped = header_row or 0
-    numbers = [n for n in grid.filled_rows()[: skipped + HEAD_LINES].tolist() if n >= skipped]
+    filled = grid.filled_rows()
+    numbers = filled[filled >= skipped][: grid.affordable_rows(HEAD_LINES)].tolist()
     rows = {n: cells for n in numbers if any(cells := [visible(cell) for cell in grid.row(n)])}
     kinds = {n: "".join(map(kind_of, cells)) for n, cells in rows.items() if not cells[0].startswith("#")}
     first = _first_data_row(rows, kinds)
@@ -73,15 +77,20 @@ def find_header(grid: Grid, header_row: int | None) -> Header:
     else:
         block = _header_block({n: cells for n, cells in rows.items() if n < first}, body, width)
     labels = max(block, key=_merit) if block else []
-    above = rows.get(first - 1, [""])
-    if labels and above is not labels and names_time(above[0]) and not any(above[1:]) and len(above) > 1:
-        labels[0] = above[0]  # pandas names its index on a line of its own
-    if len(labels) == width - 1 and rows[first][0] == "1" and NUMBER in kinds[first][1:]:
-        labels = ["", *labels] if not names_time(labels[0]) or kinds[first][1] == TIME else labels  # from R
-    return _named(first, labels, [row for row in block if row is not labels], max(width, len(labels)))
+    others = [row for row in block if row is not labels]
+    labels = _with_index(labels, rows.get(first - 1, []), rows[first]) if labels else []
+    return _named(first, labels, others, max(width, len(labels)))
 
 
-def _no_rows(rows: dict[int, list[str]]) -> ValueError:
+def _with_index(labels: list[str], above: list[str], first: list[str]) -> list[str]:
+    """pandas may name the first column on a line of its own; R numbers the rows and leaves out its name."""
+    if len(above) > 1 and names_time(above[0]) and not any(above[1:]):
+        return [above[0], *labels[1:]]
+    numbered = len(first) == len(labels) + 1 and first[0] == "1"
+    return ["", *labels] if numbered and (kind_of(first[1]) == TIME or not names_time(labels[0])) else labels
+
+
+def _no_rows(rows: Rows) -> ValueError:
     start = " ".join(cell for cells in list(rows.values())[:2] for cell in cells)
     if any(names_time(cell) for cells in rows.values() for cell in cells if len(cells) > 1):
         return NoRows(f"it has no rows of numbers, and starts with {quoted(start)}: check the export")
@@ -91,7 +100,7 @@ def _no_rows(rows: dict[int, list[str]]) -> ValueError:
     )
 
 
-def _first_data_row(rows: dict[int, list[str]], kinds: dict[int, str]) -> int | None:
+def _first_data_row(rows: Rows, kinds: dict[int, str]) -> int | None:
     figures = [n for n, row in kinds.items() if TIME in row or NUMBER in row]
     if not figures:
         return None
@@ -128,28 +137,23 @@ def _is_numbered_header(cells: list[str], below: list[str]) -> bool:
     return cells == ["", *map(str, range(len(cells) - 1))] and below[0] != ""
 
 
-def _after_notes(
-    candidates: list[int], rows: dict[int, list[str]], kinds: dict[int, str], anchor: int
-) -> int:
+def _after_notes(candidates: list[int], rows: Rows, kinds: dict[int, str], anchor: int) -> int:
     """A few lines that look like data, but stand above the row that names the columns, are notes."""
-    first = candidates[0]
-    for n, cells in rows.items():
-        heading = len(cells) > anchor and kind_of(cells[anchor]) == TEXT and NUMBER not in kinds.get(n, "")
-        if n > candidates[-1] or not heading:
-            continue
-        above = sum(each < n for each in candidates)
-        known = _known_words(cells)
-        if known and not above and len(list(filter(None, cells))) >= len(kinds[first].rstrip(EMPTY)):
-            if kinds[first] == kinds[candidates[-1]] or len(candidates) < 3:
-                break
-        elif above and (known or names_time(cells[anchor])):
-            if all(kinds[each] != kinds[candidates[above]] for each in candidates[:above]) or above == 1:
-                first = candidates[above]
-            break
-    return first
+    headings = [
+        n
+        for n, row in kinds.items()
+        if n < candidates[:4][-1]
+        and row[anchor : anchor + 1] == TEXT
+        and NUMBER not in row
+        and TIME not in row
+    ]
+    named = [n for n in headings if names_time(rows[n][anchor])] or [
+        n for n in headings if _known_words(rows[n])
+    ]
+    return next(n for n in candidates if not named or n > named[0])
 
 
-def _header_block(above: dict[int, list[str]], body: list[str], width: int) -> list[list[str]]:
+def _header_block(above: Rows, body: list[str], width: int) -> list[list[str]]:
     """The last unbroken run of lines above the data that are wide enough to name its columns."""
     used = {column for row in body for column, kind in enumerate(row[:width]) if kind != EMPTY}
     figures = {column for row in body for column in _positions(row, NUMBER)} or used
@@ -174,14 +178,16 @@ def _header_block(above: dict[int, list[str]], body: list[str], width: int) -> l
 
 
 def _known_words(cells: list[str]) -> int:
-    return len({cell for cell in cells if len(cell) < 30 and not words.KNOWN.isdisjoint(words_of(cell))})
+    short = (found for cell in set(cells) if len(found := words_of(cell)) <= 3)
+    return sum(not words.KNOWN.isdisjoint(found) for found in short)
 
 
 def _merit(cells: list[str]) -> tuple[bool, int, bool, int]:
     """Of rows with equal merit, the one nearest the data wins."""
     names = {cell for cell in cells[1:] if without_unit(cell) and kind_of(cell) == TEXT}
-    dated = any(map(names_time, cells)) and not any(kind_of(cell) == TIME for cell in cells)
-    return dated and not cells[0].endswith(":"), _known_words(cells[1:] or cells), not cells[0], len(names)
+    dated = any(map(names_time, cells)) and TIME not in map(kind_of, cells) and not cells[0].endswith(":")
+    titled = not cells[0] or not words.TITLE.isdisjoint(words_of(cells[0]))
+    return dated, _known_words(cells[1:] or cells), titled, len(names)
 
 
 def _named(first_row: int, labels: list[str], others: list[list[str]], width: int) -> Header:

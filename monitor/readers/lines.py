@@ -9,23 +9,21 @@
 
 import math
 from collections import deque
-from dataclasses import replace
 from datetime import UTC, datetime
 from functools import lru_cache
 from typing import NamedTuple
 
 from monitor.readers.decoding import find_encoding, refuse_long_lines, to_utf8
-from monitor.readers.errors import NoRows
+from monitor.readers.errors import Ambiguous, NoRows
 from monitor.readers.files import FileReader, text_grid
 from monitor.readers.number_column import missing_numbers
 from monitor.readers.numbers import parse_number, shape_of
 from monitor.readers.options import ReadOptions
 from monitor.readers.records import flattened, json_line
-from monitor.readers.source import load
-from monitor.readers.splitting import EMPTY, HEAD_LINES, NUMBER, TEXT, kind_of, split, unquoted_line
-from monitor.readers.table import Body, Table, is_comment, slipped
+from monitor.readers.splitting import EMPTY, HEAD_LINES, kind_of, mended_line, split
+from monitor.readers.table import Body, Table, is_comment
 from monitor.readers.times import parse_time
-from monitor.readers.words import KNOWN, fold
+from monitor.readers.words import fold
 from monitor.readers.zones import LocalClock
 
 __all__ = ["BadLayout", "LineReader", "NoRows", "Row", "parse_number", "parse_time", "read_rows"]
@@ -51,7 +49,7 @@ def read_rows(data: bytes, options: ReadOptions) -> list[Row]:
     An empty download, or text that is no table, raises `NoRows`; any other fault a plain `ValueError`.
     """
     try:
-        readings = FileReader(options).read(load(data))[0]
+        readings = FileReader(options).read(data)[0]
     except NoRows as error:
         if error.has_header:
             return []
@@ -78,7 +76,6 @@ class _Layout:
         self.spellings = {fold(shape_of(text)) for text in options.missing_value}
         self.sentinels = missing_numbers(options.missing_value, self.columns[0][1])
         self.width = len(table.header.names)
-        self.is_open = any(mark is None for _, mark in self.columns) or bool(table.times and not self.format)
 
     def row(self, line: bytes) -> Row | None:
         cells = _cells(line, self.separator)
@@ -98,8 +95,8 @@ class _Layout:
             if self._is_heading(cells):
                 return None
             raise
-        if not len(given) == self.rule.usual_width <= self.rule.named_width and self.rule.has_slipped(given):
-            raise ValueError(slipped("the line", given, self.rule))
+        if self.rule.has_slipped(given):
+            raise ValueError(self.rule.complaint("the line", given))
         return Row(time, value, tuple(exog))
 
     def _is_heading(self, cells: list[str]) -> bool:
@@ -124,16 +121,22 @@ class _Layout:
 
 
 class LineReader:
-    """`options.exog` names columns of the same row. Order, duplicates, `since` and `until` are the caller's."""
+    """`exog` names columns of the same row. Order, duplicates, `since` and `until` are the caller's."""
 
     def __init__(self, options: ReadOptions) -> None:
-        self._options = replace(options, since=None, until=None)
+        self._options = options
         self._clock = LocalClock(options.time_zone) if options.time_zone else None
         self._encoding: str | None = None
         self._layout: _Layout | None = None
         self._head: list[bytes] = []
         self._notes: set[bytes] = set()
         self._recent: deque[bytes] = deque(maxlen=_RECENT_LINES)
+        self._attempts, self._fault = 0, ""
+
+    @property
+    def settled(self) -> bool:
+        """Whether the layout is known."""
+        return self._layout is not None
 
     def learn(self, data: bytes) -> None:
         """Fix the layout from whole lines at the start of the file: a header alone, or any number of rows.
@@ -156,9 +159,11 @@ class LineReader:
         line = self._decoded(line)
         if not line.strip() or line in self._notes:
             return None
-        if self._layout is None or (not self._layout.time_parts and len(self._head) < _SETTLING_LINES):
-            self._remember(line)
-            self._settle(b"\n".join([*self._head, *self._recent, b""]))
+        worth_settling = self._is_worth_settling(line)
+        if worth_settling or not self._layout:
+            (self._head if len(self._head) < HEAD_LINES else self._recent).append(line)
+        if worth_settling:
+            self._settle_again()
         row = self._row(self._layout, line) if self._layout and line not in self._notes else None
         if self._clock and row and row.time and not row.time.tzinfo:
             return row._replace(time=self._clock.to_utc(row.time))
@@ -168,15 +173,25 @@ class LineReader:
         self._recent.append(line)
         try:
             return layout.row(line)
-        except ValueError as error:
-            if not (layout.is_open and "give --" in str(error)):
-                raise
-        # The first cell that could be read two ways: the lines before it may settle it.
-        self._settle(b"\n".join([*self._head, *self._recent, b""]))
-        return (self._layout or layout).row(line)
+        except Ambiguous:
+            self._settle_again()  # the lines before this one may tell
+            return (self._layout or layout).row(line)
 
-    def _remember(self, line: bytes) -> None:
-        (self._head if len(self._head) < HEAD_LINES else self._recent).append(line)
+    def _is_worth_settling(self, line: bytes) -> bool:
+        if self._layout:
+            return not self._layout.time_parts and len(self._head) < _SETTLING_LINES
+        if len(self._head) < _SETTLING_LINES:
+            return True
+        text = fold(line.decode(errors="replace"))
+        wanted = (fold(condition.partition("=")[2]) for condition in self._options.where)
+        return any(map(str.isdigit, text)) and all(value in text for value in wanted)
+
+    def _settle_again(self) -> None:
+        """Working out a layout takes milliseconds, so a lasting fault is only looked into now and then."""
+        self._attempts += 1
+        if self._fault and self._attempts > _RECENT_LINES and self._attempts % _RECENT_LINES:
+            raise BadLayout(self._fault)
+        self._settle(b"\n".join([*self._head, *self._recent, b""]))
 
     def _decoded(self, line: bytes) -> bytes:
         refuse_long_lines(line)
@@ -189,7 +204,7 @@ class LineReader:
         return to_utf8(line, encoding).rstrip(b"\n")
 
     def _settle(self, text: bytes) -> None:
-        options = self._options
+        options, self._fault = self._options, ""
         try:
             body = _body(text, options.separator, options.header_row, options.where)
             table = Table(body, options, options.exog)
@@ -199,17 +214,14 @@ class LineReader:
         except NoRows:
             pass
         except ValueError as error:
-            raise BadLayout(str(error)) from None
+            self._fault = str(error)
+            raise BadLayout(self._fault) from None
 
 
 def _is_convincing(table: Table) -> bool:
-    """A first line such as "Decimals,4" may be a note above the table that is still to come."""
-    sample = table.body.sample
-    is_named = bool(table.header.labels) and sample.words(table.values[0]) <= KNOWN
-    starts_well = sample.kinds[0] == NUMBER or (
-        sample.kinds[0] == TEXT and (is_named or table.options.column)
-    )
-    return bool(table.time.columns or starts_well or len(sample.rows) > _SETTLING_LINES)
+    """Without times, a line such as "Decimals,4" or ",0" may stand above a table that is still to come."""
+    starts_blank = table.body.sample.kinds[0] == EMPTY and len(table.rows) < _SETTLING_LINES
+    return bool(table.time.columns) or not (table.may_be_prose or starts_blank)
 
 
 # The series of one wide file read the same lines one after another, so both of these keep their last result.
@@ -222,4 +234,4 @@ def _body(text: bytes, separator: str | None, header_row: int | None, where: tup
 def _cells(line: bytes, separator: str | None) -> list[str] | dict[str, str]:
     if separator is None:
         return flattened(json_line(line, "the line"))
-    return split(unquoted_line(line.decode(errors="replace")), separator)
+    return split(mended_line(line.decode(errors="replace")), separator)

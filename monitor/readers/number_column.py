@@ -33,7 +33,9 @@ class Habits(NamedTuple):
     foreign_header: bool
 
 
-def find_decimal_mark(groups: list[Group], count: int, habits: Habits, describe: Describe) -> str | None:
+def find_decimal_mark(
+    groups: list[Group], count: int, find_habits: Callable[[], Habits], describe: Describe
+) -> str | None:
     """The column's own evidence, else its neighbours', else the file's style. None if no cell has a mark."""
     shown = {mark: int(group.at[0]) for group in reversed(groups) if len(mark := marks_of(group.shape)) == 1}
     if len(shown) == 2:
@@ -47,17 +49,13 @@ def find_decimal_mark(groups: list[Group], count: int, habits: Habits, describe:
     for group in doubtful:
         if not group.places[0].all():  # no one writes 0,123 for 123
             return _mark_in(group.shape)
-    mark = _by_continuity(groups, doubtful, count)
-    if mark is None and len(habits.neighbours) == 1:
-        mark = next(iter(habits.neighbours))
-    if mark is None and len({_mark_in(group.shape) for group in doubtful}) == 1:
-        mark = _by_style(doubtful[0].shape, habits)
-    if mark is None:
+    found = _by_continuity(groups, doubtful, count) or _by_habits(doubtful, find_habits())
+    if found is None:
         raise ValueError(
             f"{describe(int(doubtful[0].at[0]))} may have a decimal mark or a thousands separator, and "
             "nothing in the file settles it: give --decimal point or --decimal comma"
         )
-    return mark
+    return found
 
 
 def _mark_in(shape: str) -> str:
@@ -78,9 +76,16 @@ def _by_continuity(groups: list[Group], doubtful: list[Group], count: int) -> st
     return None
 
 
+def _by_habits(doubtful: list[Group], habits: Habits) -> str | None:
+    if len(habits.neighbours) == 1:
+        return next(iter(habits.neighbours))
+    agree = len({_mark_in(group.shape) for group in doubtful}) == 1
+    return _by_style(doubtful[0].shape, habits) if agree else None
+
+
 def _by_style(shape: str, habits: Habits) -> str | None:
     """The mark that anyone would assume in a file of this style, or None where people would differ."""
-    separator, continental = habits.separator, habits.dotted_dates or habits.foreign_header
+    separator = habits.separator
     anglo_currency = "£" in shape or shape.lstrip("-( ").startswith("$")
     if _mark_in(shape) == ".":
         suspect = "€" in shape or habits.foreign_header or (separator == ";" and habits.dotted_dates)
@@ -88,9 +93,9 @@ def _by_style(shape: str, habits: Habits) -> str | None:
         return "." if machine_written or not suspect else None
     if anglo_currency:
         return "."
-    if separator == ";":
+    if separator == ";" or habits.dotted_dates:
         return ","
-    return "." if separator == "," and not continental and "€" not in shape else None
+    return "." if separator == "," and not habits.foreign_header and "€" not in shape else None
 
 
 def read_numbers(

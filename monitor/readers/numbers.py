@@ -8,7 +8,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from monitor.readers.errors import quoted
+from monitor.readers.errors import Ambiguous, quoted
 from monitor.readers.words import CURRENCIES, MISSING, fold, visible
 
 LONGEST_CELL = 96
@@ -114,7 +114,7 @@ def parse_number(value: object, decimal: str | None = ".") -> float:
 def _from_text(cell: str, decimal: str | None) -> float:
     shape = shape_of(cell)
     if decimal is None and is_ambiguous(shape):
-        raise ValueError(f"{quoted(cell)} can be read in two ways: give --decimal point or --decimal comma")
+        raise Ambiguous(f"{quoted(cell)} can be read in two ways: give --decimal point or --decimal comma")
     if known := number_shape(shape, decimal or marks_of(shape)[:1] or "."):
         return known.value(digits_of(cell))
     if is_missing(shape):

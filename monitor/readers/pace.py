@@ -3,7 +3,7 @@
 import numpy as np
 
 from monitor.durations import describe_duration
-from monitor.readers.times import DAY, SECOND
+from monitor.readers.time_shapes import DAY, SECOND
 
 _NAMED = {"hourly": (1 / 24, 1 / 24), "daily": (0.95, 1.05), "weekly": (6, 8)}
 _NAMED |= {"monthly": (27, 33), "quarterly": (88, 94), "yearly": (362, 369)}

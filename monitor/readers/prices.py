@@ -10,21 +10,22 @@ from monitor.readers.exog import align, split_entry
 from monitor.readers.files import FileReader, named
 from monitor.readers.pace import describe_pace, usual_step
 from monitor.readers.readings import Readings
-from monitor.readers.source import load
-from monitor.readers.times import DAY
+from monitor.readers.time_shapes import DAY
 
 _OTHER_FILE_HINT = "Options apply to the main file: convert this one first with `ewmon read`"
 
 
 def read(source: Source, options: ReadOptions, base: Path | None, every_column: bool) -> list[Prices]:
     base = base or Path()
-    if isinstance(source, bytes) or str(source) == "-":
-        name, place = ("the data", source) if isinstance(source, bytes) else ("standard input", None)
-        with named(name):
-            found = FileReader(options, base, every_column).read(load(place))
+    place: Path | bytes | None
+    if isinstance(source, bytes):
+        name, place = "the data", source
+    elif str(source) == "-":
+        name, place = "standard input", None
     else:
-        with named(name := str(source)):
-            found = FileReader(options, base, every_column).read(load(base / Path(source).expanduser()))
+        name, place = str(source), base / Path(source).expanduser()
+    with named(name):
+        found = FileReader(options, base, every_column).read(place)
     others = {
         entry: _other_file(entry, options, base) for entry in options.exog if entry not in found[0].exog
     }
@@ -35,11 +36,10 @@ def _other_file(entry: str, options: ReadOptions, base: Path) -> Readings:
     path, column = split_entry(entry, base) or (entry, None)
     shared = ReadOptions(column=column, time_zone=options.time_zone, duplicates=options.duplicates)
     try:
-        return FileReader(shared).read(load(base / Path(path).expanduser()))[0]
+        return FileReader(shared).read(base / Path(path).expanduser())[0]
     except ValueError as error:
-        message = str(error).replace(
-            "--column ", f"--exog {path}:" if "as in" in str(error) else "FILE:COLUMN "
-        )
+        message = str(error).replace("as in --column ", f"as in --exog {path}:")
+        message = message.replace("--column", "--exog FILE:COLUMN")
         hint = f". {_OTHER_FILE_HINT}" if "--" in message.replace("--exog", "") else ""
         raise ValueError(f"--exog {path}: {message}{hint}") from None
 
@@ -52,7 +52,8 @@ def _prices(readings: Readings, source: str, options: ReadOptions, others: dict[
         index = pd.DatetimeIndex(readings.times.view("M8[us]"), copy=False, name="time")
         index = index.tz_localize("UTC") if readings.zoned else index
     series = pd.Series(readings.values, index, name=readings.name, copy=False)
-    exog, sentences = {}, [_summary(readings, source)]
+    exog: dict[str, np.ndarray] = {}
+    sentences = [_summary(readings, source)]
     for entry in options.exog:
         if entry in others:
             with named(f"--exog {entry}"):
@@ -84,10 +85,9 @@ def _summary(readings: Readings, source: str) -> str:
         facts.append(f"{first} to {last}" + (" UTC" if readings.zoned else ""))
         facts += [describe_pace(step)] if step else []
     remarks = ", ".join(filter(None, readings.remarks))
-    return (
-        f"Read {quoted(readings.name)} from {source}{f' ({remarks})' if remarks else ''}: {', '.join(facts)}. "
-        f"Skipped {'; '.join(readings.skipped) or 'none'}."
-    )
+    source += f" ({remarks})" if remarks else ""
+    skipped = "; ".join(readings.skipped) or "none"
+    return f"Read {quoted(readings.name)} from {source}: {', '.join(facts)}. Skipped {skipped}."
 
 
 def _rows(count: int) -> str:

@@ -81,7 +81,7 @@ def take_readings(table: Table, column: int) -> Readings:
 def is_newest_first(wall: np.ndarray, options: ReadOptions) -> bool:
     if options.row_order:
         return options.row_order == "newest-first"
-    return np.count_nonzero(wall[1:] < wall[:-1]) > np.count_nonzero(wall[1:] > wall[:-1])
+    return bool(np.count_nonzero(wall[1:] < wall[:-1]) > np.count_nonzero(wall[1:] > wall[:-1]))
 
 
 def _exogenous(table: Table, column: int) -> np.ndarray:
@@ -104,7 +104,7 @@ def _has_digits(table: Table, among: np.ndarray, columns: tuple[int, ...]) -> np
 def _refuse_garbled(table: Table, column: int, numbers: Numbers, dated: np.ndarray | np.bool_) -> None:
     """Words such as "holiday" are only skipped; cells with digits that we cannot read are a warning sign."""
     garbled = _has_digits(table, numbers.unreadable & dated, (column,))
-    table.refuse_many(garbled, np.count_nonzero(~np.isnan(numbers.values) & dated), [column], _NOT_A_NUMBER)
+    table.refuse_many(garbled, int((~np.isnan(numbers.values) & dated).sum()), [column], _NOT_A_NUMBER)
 
 
 def _usable_rows(table: Table, column: int, numbers: Numbers, readings: Readings) -> np.ndarray:
@@ -182,7 +182,8 @@ def _conflict(table: Table, column: int, pair: list[int], count: int, zoned: boo
         table.header.names, table.body.sample.kinds, first, second, strict=False
     ):
         if kind == TEXT and one != other:
-            remedy = f"if the file holds several series, choose one with --where {quoted(f'{name}={one}')}, or {remedy}"
+            condition = quoted(f"{name}={one.strip()}")
+            remedy = f"if the file holds several series, choose one with --where {condition}; or {remedy}"
             break
     else:
         if not zoned and ":" in time:

@@ -4,12 +4,11 @@ import json
 import re
 from typing import Any
 
-from monitor.readers.decoding import refuse_long_lines
+from monitor.readers.decoding import LARGEST_DOCUMENT, refuse_long_lines
 from monitor.readers.errors import NoRows, quoted
 from monitor.readers.grid import Grid
 from monitor.readers.typed import MOST_TYPED_CELLS, TOO_MANY_CELLS, cell_text
 
-LARGEST_DOCUMENT = 2**24
 _DEEPEST, _HEAD = 6, 2**14
 
 

@@ -27,14 +27,14 @@ def load(source: Path | bytes | None) -> bytes:
     if isinstance(source, bytes):
         data = source
     elif source is None:
-        data = _read_at_most(sys.stdin.buffer, LARGEST_FILE, _TOO_LARGE)
+        data = _read_all(sys.stdin.buffer)
     elif source.is_file():
         if source.stat().st_size > LARGEST_FILE:
             raise ValueError(_TOO_LARGE)
         data = source.read_bytes()
     else:
         with source.open("rb") as pipe:
-            data = _read_at_most(pipe, LARGEST_FILE, _TOO_LARGE)
+            data = _read_all(pipe)
     if len(data) > LARGEST_FILE:
         raise ValueError(_TOO_LARGE)
     with unpacking():
@@ -49,22 +49,24 @@ def unpacking() -> Iterator[None]:
         raise ValueError(f"it is damaged, cut short or locked ({error}): download or save it again") from None
 
 
-def allowance(packed: bytes) -> tuple[int, str]:
-    """How many bytes this may unpack to, and what to say if it goes beyond."""
-    limit = min(LARGEST_FILE, max(ALWAYS_UNPACKED, MOST_EXPANSION * len(packed)))
-    return limit, (
-        f"it unpacks to more than {limit // 2**20:,} MiB, the limit for its size, so it may be a "
-        "decompression bomb: if you trust it, unpack it or save it as CSV"
-    )
+def refuse_bomb(unpacked: int, packed: int) -> None:
+    if unpacked > LARGEST_FILE:
+        raise ValueError(_TOO_LARGE)
+    if unpacked > max(ALWAYS_UNPACKED, MOST_EXPANSION * packed):
+        raise ValueError(
+            f"it unpacks to more than {MOST_EXPANSION} times its size, so it may be a decompression bomb: "
+            "if you trust it, unpack it or save it as CSV"
+        )
 
 
 def _unpacked(data: bytes) -> bytes:
+    packed = io.BytesIO(data)
     for magic, unpack in _PACKERS.items():
         if data.startswith(magic):
-            return _read_at_most(unpack(io.BytesIO(data)), *allowance(data))
+            return _read_all(unpack(packed), packed)
     if not data.startswith(ZIP):
         return data
-    archive = zipfile.ZipFile(io.BytesIO(data))
+    archive = zipfile.ZipFile(packed)
     names = [
         name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX")
     ]
@@ -77,7 +79,7 @@ def _unpacked(data: bytes) -> bytes:
         raise ValueError(
             f"it is a zip archive of {len(names)} files ({listed(names, 5)}): unpack the one you want"
         )
-    return _read_at_most(open_member(archive, tables[0]), *allowance(data))
+    return _read_all(open_member(archive, tables[0]), packed)
 
 
 def open_member(archive: zipfile.ZipFile, name: str) -> IO[bytes]:
@@ -87,9 +89,10 @@ def open_member(archive: zipfile.ZipFile, name: str) -> IO[bytes]:
     return archive.open(name)
 
 
-def _read_at_most(file: IO[bytes], limit: int, complaint: str) -> bytes:
+def _read_all(file: IO[bytes], packed: io.BytesIO | None = None) -> bytes:
+    """Stops as soon as a limit is passed. `packed` is what `file` is unpacking."""
     data = io.BytesIO()
     while chunk := file.read(_CHUNK):
-        if data.write(chunk) and data.tell() > limit:
-            raise ValueError(complaint)
+        data.write(chunk)
+        refuse_bomb(data.tell(), (packed or data).tell())
     return data.getvalue()

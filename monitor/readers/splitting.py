@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 from monitor.readers.numbers import is_missing, marks_of, shape_of, unwrapped
-from monitor.readers.times import ORDERS, find_clock, time_shape
+from monitor.readers.time_shapes import ORDERS, find_clock, time_shape
 from monitor.readers.words import fold, names_time
 
 EMPTY, NUMBER, TIME, CLOCK, TEXT = ".NTCX"
@@ -15,9 +15,12 @@ HEAD_LINES = 400
 WHOLE_LINE = "\x1f"
 """The separator of a file with one column, and of text that has been split already."""
 _QUOTED_LINE = re.compile(r'"((?:[^"]|"")*+)";*')
+_DATE_IN_WORDS = r"(?:\d\d?\.? [^\W\d]{3,10}\.? \d\d(?:\d\d)?|[^\W\d]{3,10} \d\d?, \d{4})(?!\S)"
+_UNQUOTED_DATE = re.compile(r"([A-Z][a-z]{2,8} \d\d?),( \d{4},.*)")
+# The cells of a line that is laid out with wide gaps, or with single spaces.
 _GAPS = {
-    "  ": re.compile(r"\s{2,}|\t"),
-    " ": re.compile(r"\s+(?!\s|\d\d?:\d\d|[AaPp][Mm]\b)"),
+    "  ": re.compile(r"\S+(?: \S+)*"),
+    " ": re.compile(rf"(?:{_DATE_IN_WORDS}|\S+)(?: +\d\d?:\d\d\S*(?: [AaPp][Mm]\b)?)?"),
 }
 
 
@@ -42,7 +45,7 @@ def _kind(shape: str) -> str:
 def split(line: str, separator: str) -> list[str]:
     if separator in _GAPS:
         if '"' not in line:
-            return _GAPS[separator].split(line.strip())
+            return _GAPS[separator].findall(line) or [""]
         line, separator = line.strip(), " "
     if '"' not in line:
         return line.split(separator)
@@ -53,7 +56,7 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def split_all(text: str, separator: str) -> list[str]:
-    """Each line's cells joined by `WHOLE_LINE`. A cell of several lines leaves blank ones, to keep the count."""
+    """Each line's cells joined by `WHOLE_LINE`. Blank lines keep the count where a cell spans lines."""
     text = text.replace(WHOLE_LINE, " ")
     if separator not in _GAPS:
         try:
@@ -111,33 +114,34 @@ def _is_one_column(lines: list[str]) -> bool:
     """Under a heading with no separator in it, 1,5 is one number."""
     kinds = "".join(kind_of(line) if "\t" not in line else TEXT for line in lines).rstrip(TEXT)
     heading = kinds.rfind(TEXT)
-    if (
-        NUMBER not in kinds[heading + 1 :]
-        or len(kinds) - heading <= heading
-        or any(map(_has_gap, lines[-3:]))
-    ):
+    if NUMBER not in kinds[heading + 1 :] or len(kinds) - heading <= heading:
         return False
     return not any("," in line for line in lines[heading + 1 : len(kinds)]) or (
         heading >= 0 and len(split(lines[heading], ",")) == 1
     )
 
 
-def _has_gap(line: str) -> bool:
-    return kind_of(line) == NUMBER and re.search(r"\d\s{2,}\d", line) is not None
-
-
-def unquoted_lines(text: bytes) -> bytes:
+def mended_lines(text: bytes) -> bytes:
     lines = text[: 2**16].decode(errors="replace").split("\n")[-20:]
-    if all(unquoted_line(line) == line for line in lines):
+    if all(mended_line(line) == line for line in lines):
         return text
-    return "\n".join(map(unquoted_line, text.decode(errors="replace").split("\n"))).encode()
+    return "\n".join(map(mended_line, text.decode(errors="replace").split("\n"))).encode()
 
 
-def unquoted_line(line: str) -> str:
-    """A spreadsheet that opens a file with the wrong separator saves each whole line as one cell."""
-    if not line.endswith(('"', ";")) or not (match := _QUOTED_LINE.fullmatch(line)):
+def mended_line(line: str) -> str:
+    """Undo two kinds of damage that leave no doubt.
+
+    A spreadsheet that opens a file with the wrong separator saves each line as one cell, with empty ones
+    after it. And a date such as Jan 2, 2024 may lack its quotes.
+    """
+    if match := _UNQUOTED_DATE.fullmatch(line):
+        return match[1] + match[2]
+    if not line.endswith(('"', ";")):
         return line
-    inner = match[1].replace('""', '"')
+    if match := _QUOTED_LINE.fullmatch(line):
+        inner = match[1].replace('""', '"')
+    elif ";" in (inner := line.rstrip(";")):
+        return line
     starts = [cells[0] for separator in ",;\t" if len(cells := split(inner, separator)) > 1]
     is_row = kind_of(inner) == TEXT and any(kind_of(cell) == TIME or names_time(cell) for cell in starts)
     return inner if is_row else line

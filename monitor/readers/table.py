@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -22,11 +21,12 @@ from monitor.readers.header import Header, find_header
 from monitor.readers.number_column import Habits, find_decimal_mark, read_numbers
 from monitor.readers.numbers import marks_of, shape_of
 from monitor.readers.options import ReadOptions
-from monitor.readers.splitting import EMPTY, NUMBER, TEXT, is_spaced, kind_of
+from monitor.readers.row_rule import RowRule
+from monitor.readers.splitting import EMPTY, NUMBER, TEXT, kind_of
 from monitor.readers.time_column import Times, read_coded_times, read_times
 from monitor.readers.words import fold, names_time, words_of
 
-_SAMPLED_ROWS = 100
+_SAMPLED_ROWS, _FEWEST_UNNAMED = 100, 5
 _FORMAT_REMARKS = {"dmy": "day first", "mdy": "month first", "excel": "spreadsheet dates"}
 _TOLERATED_ROWS, _TOLERATED_SHARE = 3, 0.02
 
@@ -37,41 +37,6 @@ class Numbers(NamedTuple):
     mark: str | None
     remark: str
     """How the marks were read, where that is worth saying."""
-
-
-@dataclass(frozen=True)
-class RowRule:
-    """Spots a row whose cells have slipped out of their columns, as an unquoted 1,234 makes them."""
-
-    separator: str | None
-    usual_width: int
-    named_width: int
-    """Up to the last column with a name."""
-    allowed_width: int
-    kinds: Sequence[str]
-    """The usual kind of each column."""
-    read_width: int
-    """Up to the last column that is read."""
-
-    def has_slipped(self, cells: list[str]) -> bool:
-        kinds = [kind_of(cell) for cell in cells]
-        if len(cells) < self.usual_width:
-            return is_spaced(self.separator or "") and len(cells) > 1 and NUMBER in self.kinds[len(cells) :]
-        if NUMBER in kinds[self.allowed_width :]:
-            return True
-        if len(cells) == self.usual_width and NUMBER not in kinds[self.named_width :]:
-            return False
-        if any(
-            found == TEXT != usual for found, usual in zip(kinds[: self.read_width], self.kinds, strict=False)
-        ):
-            return True
-        return self.separator == "," and any(
-            re.fullmatch(r"\D{0,4}[\d.]+", before)
-            and kind == NUMBER
-            and re.match(r"\d", after)
-            and not re.search(r"\.(\d\d?|\d{4,})$", before)
-            for before, kind, after in zip(cells[: self.read_width], kinds, cells[1:], strict=False)
-        )
 
 
 class Body:
@@ -85,11 +50,11 @@ class Body:
         rows = rows[rows >= self.header.first_row]
         marked = rows[grid.starts_with(rows, "#")].tolist()
         self.rows = rows[~np.isin(rows, [row for row in marked if is_comment(grid.cell(row, 0))])]
-        self.other_rows = len(self.rows)
+        everyone = len(self.rows)
         for column, wanted in self.conditions:
             self._keep(column, wanted)
-        self.other_rows -= len(self.rows)
-        spread = np.linspace(0, len(self.rows) - 1, _SAMPLED_ROWS).astype(int)
+        self.other_rows = everyone - len(self.rows)
+        spread = np.linspace(0, len(self.rows) - 1, grid.affordable_rows(_SAMPLED_ROWS)).astype(int)
         sampled = np.union1d(self.rows[:20], self.rows[spread]).tolist()
         self.sample = Sample(self.header, [grid.row(row) for row in sampled])
         self.header = self.sample.header = with_bar_names(self.sample)
@@ -153,10 +118,25 @@ class Table:
         self.thai = words.is_thai(" ".join(self.header.labels))
         self.rule = self._rule()
 
+    def line(self, row: int) -> str:
+        return f"line {row + self.grid.first_line:,}"
+
     def describe(self, at: int, columns: Sequence[int]) -> str:
         """A cell, by its position among the rows."""
         row = int(self.rows[at])
-        return f"line {row + self.grid.first_line:,} ({quoted(' '.join(self.grid.cell(row, column) for column in columns))})"
+        return f"{self.line(row)} ({quoted(' '.join(self.grid.cell(row, column) for column in columns))})"
+
+    @property
+    def may_be_prose(self) -> bool:
+        """A message such as "Error 429", or a note above a table, has a number and is no series."""
+        sample, name = self.body.sample, self.options.column or ""
+        named = self.values and sample.words(self.values[0])
+        vouched = (name and not name.isdecimal()) or (
+            named and named <= words.PRICE | words.CLOSE | words.VALUE
+        )
+        return (
+            not (self.time.columns or vouched) and TEXT in sample.kinds and len(self.rows) < _FEWEST_UNNAMED
+        )
 
     def remarks(self) -> list[str]:
         """The guesses about the whole table that a user may want to check."""
@@ -193,7 +173,7 @@ class Table:
         naive = times.valid & ~times.zoned
         if naive.any() and (times.valid & times.zoned).any() and not self.options.time_zone:
             raise ValueError(
-                f"{self.describe(int(naive.argmax()), columns)} has no offset from UTC, though other rows do: "
+                f"{self.describe(int(naive.argmax()), columns)} has no offset from UTC, as other rows do: "
                 "say where its clock is with --time-zone"
             )
         return times
@@ -201,13 +181,10 @@ class Table:
     @cached_property
     def is_cut_off(self) -> bool:
         """Whether the last row stops short, as it does when a download breaks."""
-        last = self.rows[-1]
-        short = (
-            self.grid.widths[last]
-            < self.rule.usual_width
-            == self.grid.widths[self.rows[:-1][-3:]].min(initial=10**6)
-        )
-        return bool(short and self.grid.ends_abruptly and last == len(self.grid) - 1)
+        *before, last = self.grid.widths[self.rows[-4:]].tolist()
+        is_short = set(before) == {self.rule.usual_width} and last < self.rule.usual_width
+        at_end = self.grid.ends_abruptly and self.rows[-1] == len(self.grid) - 1
+        return bool(is_short and at_end and last <= self.rule.read_width)
 
     def refuse_slipped_rows(self) -> None:
         doubtful = self.grid.widths[self.rows] != self.rule.usual_width
@@ -217,7 +194,7 @@ class Table:
         for row in self.rows[doubtful & (self.times.valid if self.times else True)].tolist():
             cells = self.grid.row(row)
             if self.rule.has_slipped(cells) and (self.times or kind_of(cells[0]) != TEXT or len(cells) > 2):
-                raise ValueError(slipped(f"line {row + self.grid.first_line:,}", cells, self.rule))
+                raise ValueError(self.rule.complaint(self.line(row), cells))
 
     def refuse_second_table(self, undated: np.ndarray) -> None:
         """The same header again is harmless, as when downloads are joined. Another starts another series."""
@@ -229,7 +206,7 @@ class Table:
             is_header = len(cells) > 1 and all(kind_of(cell) == TEXT for cell in cells)
             if known and is_header and any(map(names_time, cells)) and list(map(fold, cells)) not in known:
                 raise ValueError(
-                    f"a second table, with other columns, starts on line {row + self.grid.first_line:,}: "
+                    f"a second table, with other columns, starts on {self.line(row)}: "
                     f"keep one table in the file, or read that one with --header-row {row + 1}"
                 )
 
@@ -239,12 +216,17 @@ class Table:
         evidence = groups if isinstance(at, slice) else self.grid.groups(self.rows[at], [column])
         positions = np.arange(len(self.rows))[at]
         mark = self.options.decimal or find_decimal_mark(
-            evidence, len(positions), self._habits, lambda n: self.describe(positions[n], [column])
+            evidence, len(positions), lambda: self._habits, lambda n: self.describe(positions[n], [column])
         )
         values, unreadable = read_numbers(groups, len(self.rows), mark, self.options.missing_value)
-        has_commas = any("0,0" in group.shape for group in evidence)
-        remark = "decimal comma" if mark == "," else "commas between thousands" if has_commas else ""
-        return Numbers(values, unreadable, mark, remark)
+        return Numbers(values, unreadable, mark, self._remark_on(mark, {group.shape for group in evidence}))
+
+    def _remark_on(self, mark: str | None, shapes: set[str]) -> str:
+        if mark == ",":
+            return "decimal comma"
+        if any("0,0" in shape for shape in shapes):
+            return "commas between thousands"
+        return "decimal point" if mark and self.grid.separator == ";" else ""
 
     @cached_property
     def _habits(self) -> Habits:
@@ -267,11 +249,3 @@ class Table:
             more = f" and {count - 1:,} more" if count > 1 else ""
             name = quoted(" + ".join(self.header.names[column] for column in columns))
             raise ValueError(f"in {name}, {self.describe(int(bad.argmax()), columns)}{more} {fault}")
-
-
-def slipped(line: str, cells: list[str], rule: RowRule) -> str:
-    return (
-        f"{line} ({quoted(' | '.join(cells))}) does not fit the {min(rule.named_width, rule.usual_width)} "
-        "columns of the table: put quotes round cells that contain the separator, or check --separator "
-        "and --header-row"
-    )

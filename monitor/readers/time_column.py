@@ -10,7 +10,7 @@ import numpy as np
 from monitor.readers.grid import Group
 from monitor.readers.number_column import Describe
 from monitor.readers.numbers import marks_of
-from monitor.readers.times import (
+from monitor.readers.time_shapes import (
     DAY,
     ORDERS,
     Calendar,
@@ -18,9 +18,9 @@ from monitor.readers.times import (
     TimeShape,
     bare_number,
     epoch_unit,
-    strptime,
     time_shape,
 )
+from monitor.readers.times import strptime
 from monitor.readers.zones import micros
 
 _HINT = "give --time-format dmy for day first, mdy for month first or ymd for year first"
@@ -88,7 +88,7 @@ def _formats(groups: list[Group]) -> list[str]:
     if usual == 5:
         return ["excel"]
     if usual < 9:
-        return [*ORDERS, "ym"] if usual == 6 else list(ORDERS)
+        return [*ORDERS, "ym"] if usual == 6 else ["ymd"] if usual == 4 else list(ORDERS)
     # Near 1970 the length of a value no longer tells its unit.
     near_1970 = any(match and match[1] for match in bare.values()) or not sizes.keys().isdisjoint(
         {8, 11, 14, 17}
@@ -183,8 +183,8 @@ def _refuse_mixed_orders(chosen: Times, readings: list[Times], describe: Describ
         if {chosen.format, other.format} == {"dmy", "mdy"} and len(strays):
             sure = np.flatnonzero(chosen.valid & ~other.valid)[0]
             raise ValueError(
-                f"{describe(int(strays[0]))} and {describe(int(sure))} put day and month in different orders: "
-                f"correct the file, or {_HINT}"
+                f"{describe(int(strays[0]))} and {describe(int(sure))} put day and month in different "
+                f"orders: correct the file, or {_HINT}"
             )
     wall = chosen.wall[chosen.valid]
     if _reversals(wall) < 2 or chosen.zoned.any():
@@ -207,7 +207,9 @@ def _refuse_days_without_years(chosen: Times, groups: list[Group], describe: Des
     if any(isinstance(shape, Calendar) and shape.months == 1 and shape.short_year for shape in shapes):
         steps = np.abs(np.diff(chosen.wall[chosen.valid]))
         if len(steps) and np.median(steps) >= 365 * DAY:
-            raise ValueError(f"{describe(int(chosen.valid.argmax()))} seems to have no year: add the years")
+            raise ValueError(
+                f"{describe(int(chosen.valid.argmax()))} has no year: add it, or give --time-format"
+            )
 
 
 def _refuse_rounded_epochs(groups: list[Group], describe: Describe) -> None:

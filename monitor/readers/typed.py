@@ -8,7 +8,7 @@ from decimal import Decimal
 from typing import Any
 
 from monitor.readers.errors import listed, quoted
-from monitor.readers.source import ZIP, allowance, open_member, unpacking
+from monitor.readers.source import ZIP, open_member, refuse_bomb, unpacking
 from monitor.readers.words import fold
 
 OLD_WORKBOOK, PARQUET = b"\xd0\xcf\x11\xe0", b"PAR1"
@@ -54,11 +54,9 @@ def _find_sheet(names: list[str], wanted: str) -> str:
 def _refuse_oversized_workbook(data: bytes) -> None:
     """A small file can unpack to gigabytes, put one cell a million rows down, or repeat one huge text."""
     archive = zipfile.ZipFile(io.BytesIO(data))
-    limit, complaint = allowance(data)
     if "xl/workbook.xml" not in archive.namelist():
         raise ValueError("it is an Office document, but not an .xlsx workbook: save it as .xlsx or CSV")
-    if sum(member.file_size for member in archive.infolist()) > limit:
-        raise ValueError(complaint)
+    refuse_bomb(sum(member.file_size for member in archive.infolist()), len(data))
     longest_text = shared_cells = 0
     for member in archive.infolist():
         # This fails its checksum if the member is longer than it claims.
@@ -69,8 +67,8 @@ def _refuse_oversized_workbook(data: bytes) -> None:
             shared_cells += xml.count(b'"s"') + xml.count(b"'s'")
             if _extent(xml) > MOST_TYPED_CELLS:
                 raise ValueError(TOO_MANY_CELLS)
-    if longest_text * shared_cells > 16 * limit:
-        raise ValueError(complaint)
+    # Only a bound: in an honest workbook few cells hold its longest text.
+    refuse_bomb(longest_text * shared_cells // 16, len(data))
 
 
 def _extent(sheet: bytes) -> int:
@@ -95,9 +93,7 @@ def parquet_rows(data: bytes) -> Iterator[list[str]]:
         about = parquet.read_metadata(io.BytesIO(data))
         if about.num_rows * about.num_columns > MOST_TYPED_CELLS:
             raise ValueError(TOO_MANY_CELLS)
-        limit, complaint = allowance(data)
-        if sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups)) > limit:
-            raise ValueError(complaint)
+        refuse_bomb(sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups)), len(data))
         file = parquet.ParquetFile(io.BytesIO(data), read_dictionary=about.schema.names)
         fields = [field.name for field in file.schema_arrow if not pa.types.is_nested(field.type)]
         yield ["" if name.startswith("__index_level_") else name for name in fields]

@@ -54,14 +54,13 @@ LAST = _vocabulary(
     """last zuletzt letzter dernier último laatste ostatnio şimdi son senaste sidste siste viimeisin
     τελευταία ล่าสุด terakhir cuối اخر"""
 )
-CURRENCIES = """USDT USDC USD EUR GBP GBX GBp JPY CHF CAD AUD NZD CNY RMB HKD SGD THB INR IDR MYR PHP VND KRW TWD
-    TRY PLN CZK HUF RON SEK NOK DKK RUB UAH BRL MXN ARS CLP COP ZAR AED SAR ILS BTC ETH
-    TL zł Kč Ft lei kr Fr Rs Rp RM руб บาท 円 元 원"""
 SETTLEMENT = _vocabulary("settle settlement")
 PRICE = _vocabulary(
-    "price preis kurs prix cours precio preço prezzo koers prijs cena pris fiyat цена курс ราคา 价格 価格 שער"
+    """price preis kurs curs prix cours precio preço prezzo koers prijs cena pris fiyat цена курс ราคา
+    价格 価格 שער"""
 )
 VALUE = _vocabulary("value obs rate wert valeur valor valore waarde wartość değer значение")
+TITLE = _vocabulary("title titre titel name series serie id code")
 ADJUSTED = _vocabulary("adj adjusted")
 NOT_THE_PRICE = _vocabulary(
     """open high low prev previous change chg pct % return volume vol volumen wolumen qty quantity size count
@@ -73,11 +72,15 @@ NOT_THE_PRICE = _vocabulary(
 _MEASURES = PRICE | _vocabulary("change return volume high low average avg yield 1 2 3 5 6 7 10 30 52")
 KNOWN = TIME | CLOSE | LAST | SETTLEMENT | PRICE | VALUE | NOT_THE_PRICE
 CONTINENTAL = _vocabulary(
-    """datum fecha tarih дата tanggal ngày jahr monat año mes kurs preis schluss schlusskurs zuletzt wert cours
-    prix dernier clôture precio último cierre preço fechamento valor prezzo chiusura koers prijs şimdi fiyat"""
+    """datum fecha tarih дата tanggal ngày jahr monat año mes kurs preis schluss schlusskurs zuletzt wert
+    cours prix dernier clôture precio último cierre preço fechamento valor prezzo chiusura koers prijs şimdi
+    fiyat"""
 )
 """Names from countries where 1.234 is likely to be over a thousand."""
 
+CURRENCIES = """USDT USDC USD EUR GBP GBX GBp JPY CHF CAD AUD NZD CNY RMB HKD SGD THB INR IDR MYR PHP VND KRW
+    TWD TRY PLN CZK HUF RON SEK NOK DKK RUB UAH BRL MXN ARS CLP COP ZAR AED SAR ILS BTC ETH
+    TL zł Kč Ft lei kr Fr Rs Rp RM руб บาท 円 元 원"""
 MISSING = _vocabulary(
     """na n/a n.a. n.a #n/a #na <na> nan -nan nat null (null) none nil nd n.d. n/d nc n.c. n/e k.a. n.v. s/d
     b/d н/д missing undefined \\n inf -inf +inf infinity -infinity #value! #div/0! #ref! #num! #name? #null!

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from monitor.readers.times import DAY, EPOCH
+from monitor.readers.time_shapes import DAY, EPOCH
 
 _MICROSECOND = timedelta(microseconds=1)
 
@@ -17,7 +17,7 @@ def micros(moment: datetime) -> int:
 
 
 class LocalClock:
-    """Turns one zone's times, oldest first, into UTC. In the repeated hour, the order tells which pass it is."""
+    """Turns one zone's times, oldest first, into UTC. Their order tells the passes of a repeated hour."""
 
     def __init__(self, zone: str) -> None:
         self._zone = ZoneInfo(zone)

@@ -187,6 +187,22 @@ layout("pandas with its index", ",date,gold", "{t.day_of_year}," + ISO + ",{v}")
 layout("pandas without names", ",0", ISO + ",{v}")
 layout("aligned with spaces", "DATE          VALUE", ISO + "    {v}")
 layout("single spaces", "", "{t:%Y-%m-%d %H:%M} {plain_eu}", HOURS)
+layout("spaces within dates", "Date Price", "{t:%d %b %Y} {v}")
+layout("dates without their quotes", "Date,Price", "{t:%b %d, %Y},{v}")
+layout("empty cells after each line", "date,gold;;", ISO + ",{v};;")
+layout("intervals", "MTU (CET),Price", "{t:%d.%m.%Y %H:%M} - {t:%d.%m.%Y %H}:59,{v}", HOURS)
+layout(
+    "yahoo's page, pasted",
+    "Date\tOpen\tClose Close price adjusted for splits.\tAdj Close Adjusted close price",
+    "{t:%b %d, %Y}\t{o}\t{us}\t{l}",
+    footer="Nov 9, 2023\t0.24 Dividend\n",
+)
+layout(
+    "banque de france",
+    "Titre :;Dollar (AUD);Lev (BGN)\nCode série :;EXR.D.AUD;EXR.D.BGN\nMagnitude :;Unités (0);Unités (0)",
+    "{t:%d/%m/%Y};{plain_eu};-",
+    column="EXR.D.AUD",
+)
 layout("markdown", "| Date | Price |\n|---|---:|", f"| {ISO} | {{us}} |")
 layout("excel's separator line", "sep=;\nDatum;Kurs", "{t:%d.%m.%y};{eu} €")
 layout("lines saved as one cell", '"Date,""Price"""', f'"{ISO},""{{us}}"""')

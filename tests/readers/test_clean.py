@@ -1,5 +1,7 @@
 """The short cut for large clean files gives exactly what the long way gives."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -66,4 +68,4 @@ def test_one_odd_line_that_the_excerpt_misses(both_ways, line):
     lines = lines_of()
     lines[2000] = line
     both_ways(lines)
-    assert ISO[2000].encode() not in clean.excerpt("\n".join(lines).encode())
+    assert ISO[2000].encode() not in clean.excerpt(io.BytesIO("\n".join(lines).encode()))

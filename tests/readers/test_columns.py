@@ -95,7 +95,7 @@ def test_since_and_until_are_inclusive():
 
 
 def test_the_summary_is_one_line_that_accounts_for_every_row():
-    extra = "2024-01-19,{}\n2024-01-22,.\n2024-01-23,closed\n2024-02-30,5\nSource: us\n".format(VALUES[-1])
+    extra = f"2024-01-19,{VALUES[-1]}\n2024-01-22,.\n2024-01-23,closed\n2024-02-30,5\nSource: us\n"
     assert read(PLAIN + extra).summary == (
         "Read 'gold' from the data: 45 rows, 2023-11-20 to 2024-01-19, daily. "
         "Skipped 1 with an unreadable time, on line 50 ('2024-02-30'); 1 of text; 1 with no value; "

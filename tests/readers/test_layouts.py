@@ -138,6 +138,10 @@ def test_downloads_joined_with_their_headers():
     assert "5 duplicated exactly" in prices.summary
 
 
+def test_a_header_above_every_row():
+    assert_series(read(table("", "date,gold\n{t:%Y-%m-%d},{v}")))
+
+
 def test_a_second_table_is_not_run_into_the_first():
     text = PLAIN + "\ndate,silver\n2024-03-01,23.5\n2024-03-04,23.75\n"
     assert "second table" in refusal(text)

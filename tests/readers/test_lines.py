@@ -94,6 +94,13 @@ def test_a_wrong_column_and_an_error_page():
         reader_of(b"<html>\n")
 
 
+def test_rows_that_come_after_many_others_are_not_lost():
+    reader = reader_of(where="name=gold")
+    text = table("date,name,v", "{t:%Y-%m-%d},tin,{v}\n{t:%Y-%m-%d},zinc,{v}") + "2024-03-01,Gold,5\n"
+    assert followed(reader, text.encode()) == ([(datetime(2024, 3, 1), 5, ())], 0)
+    assert reader.settled
+
+
 def test_the_repeated_hour():
     times = pd.date_range("2024-10-27 00:00", periods=12, freq="30min", tz="Europe/Berlin")
     rows, _ = followed(reader_of(time_zone="Europe/Berlin"), dated(times.strftime("%F %R")).encode())

@@ -170,6 +170,8 @@ def test_json(text):
         (b'<?xml version="1.0"?><Error>Denied</Error>', "XML"),
         (b"Get your apikey:\nOpen the page and follow the steps.\n", "starts with 'Get your apikey:"),
         (b'{"error": "limit reached"}', "limit reached"),
+        (b'{"error": "slow down", "code": 429}', "a message, not a table"),
+        (b"The limit is 25 requests a day", "a message"),
         (b'{"a": 1}\n{"a": \n{"a": 2}\n', "line 2"),
         (b"[" * 100_000, "JSON"),
         (bytes(range(256)) * 8, "binary"),

@@ -121,6 +121,12 @@ def test_quarters(format):
     assert times_of(written(MONTHS[::3], format)) == list(MONTHS[::3])
 
 
+def test_iso_weeks():
+    mondays = pd.date_range("2019-12-02", "2027-01-11", freq="7D")
+    assert times_of(mondays.strftime("%G-W%V")) == list(mondays)
+    assert "cannot be read as a time" in refusal(dated(["2021-W53"]))
+
+
 def test_years_and_totals_for_years_among_months():
     assert times_of(["2019", "2020"], header="Year;value") == list(MONTHS[:13:12])
     assert times_of(["2019", "2019 Q1", *MONTHS.strftime("%Y %b")]) == list(MONTHS)
