@@ -54,7 +54,8 @@ def calibrated(scheme: Scheme, noise: Noise, arl0: float, watch: str, unbiased: 
     if chart.is_cusum:
         raise ValueError("a CUSUM rests at zero and only sees rises: use watch=up, or another chart")
     if watch == "down":
-        return _with_lower(scheme, noise, arl0, chart.start(noise.mean) - _spread(chart, noise))
+        spread = _spread(chart, noise)
+        return _with_lower(scheme, noise, arl0, chart.start(noise.mean) - spread, spread / 8)
     if noise == Normal() and scheme.state == 0:
         upper = _upper(chart, noise, arl0, lambda h: exact.arl(replace(scheme, lower=-h, upper=h), noise))
         return replace(scheme, lower=-upper, upper=upper)
@@ -68,16 +69,18 @@ def _two_sided(
     spread = _spread(scheme.chart, noise)
     alone = calibrated(scheme, noise, arl0, "up").upper
     latest = replace(scheme, lower=scheme.chart.start(noise.mean) - spread)
+    stride = spread / 8
 
     def balance(log_rise: float) -> float:
-        nonlocal latest
+        nonlocal latest, stride
         if not -18 < log_rise < 5:
             raise NotConverged(
                 f"found no two limits for {scheme.chart} with these tails and arl0={arl0:g}: use equal tails "
                 "or one limit (on a chart that subtracts its last input, more noise reaches both limits)"
             )
         raised = replace(scheme, upper=alone + spread * math.exp(log_rise))
-        latest = _with_lower(raised, noise, arl0, latest.lower)
+        found = _with_lower(raised, noise, arl0, latest.lower, stride)
+        latest, stride = found, min(stride, abs(found.lower - latest.lower) or stride)
         return imbalance(latest, noise)
 
     increasing_root(balance, -0.7, 0.5, tolerance=1e-6)
@@ -94,9 +97,9 @@ def _bias(scheme: Scheme, noise: Noise) -> float:
     return math.log(rise / fall) / (2 * _SLIGHT_SHIFT)
 
 
-def _with_lower(scheme: Scheme, noise: Noise, arl0: float, guess: float) -> Scheme:
+def _with_lower(scheme: Scheme, noise: Noise, arl0: float, guess: float, stride: float) -> Scheme:
     ratio = _log_ratio(lambda depth: exact.arl(replace(scheme, lower=-depth), noise), arl0)
-    depth = increasing_root(ratio, -guess, _spread(scheme.chart, noise) / 8, tolerance=1e-9)
+    depth = increasing_root(ratio, -guess, stride, tolerance=1e-9)
     return replace(scheme, lower=-depth)
 
 
