@@ -67,7 +67,8 @@ class Webhook:
 def configuration(names, feed_port, hook_port):
     source = f'kind = "websocket", url = "ws://127.0.0.1:{feed_port}", value_field = "p", time_field = "t"'
     return (
-        f'state = "state.db"\nkeep_alerts = 5000\n[defaults]\nmonitor = "monitor.json"\nsource = {{ {source} }}\n'
+        'state = "state.db"\nkeep_alerts = 5000\n'
+        f'[defaults]\nmonitor = "monitor.json"\nsource = {{ {source} }}\n'
         f'[[receivers]]\nkind = "webhook"\nurl = "http://127.0.0.1:{hook_port}"\n'
     ) + "".join(f'[[series]]\nname = "{name}"\nsource = {{ where = "s={name}" }}\n' for name in names)
 
@@ -96,8 +97,8 @@ class Run:
                 and not any(r["pending"] for r in status["receivers"])
             ):
                 return sum(each["signals"] for each in status["series"])
-            if self.daemon.status() == psutil.STATUS_ZOMBIE:
-                raise SystemExit("the daemon stopped")
+            if self.socket.close_code:
+                raise SystemExit(f"the daemon hung up after {judged:,} readings: is the machine busy?")
             await asyncio.sleep(0.25)
 
     async def steady(self, rate, seconds):
@@ -113,10 +114,9 @@ class Run:
         raised = await self.settled()
         delays = 1000 * np.array([*self.webhook.delays.values()])
         cpu = self.cpu() - cpu
+        each = 1e6 * cpu / self.market.sent
         print(f"{len(self.market.names):,} series, {rate:,} readings a second for {seconds} s")
-        print(
-            f"  daemon CPU                  {cpu / seconds:.0%} of a core, {1e6 * cpu / self.market.sent:.0f} us a reading"
-        )
+        print(f"  daemon CPU                  {cpu / seconds:.0%} of a core, {each:.0f} us a reading")
         print(f"  alerts raised, delivered    {raised:,}, {len(delays):,}")
         print(
             "  ms to the webhook           "

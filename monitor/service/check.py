@@ -138,28 +138,37 @@ class _Check:
         if tracker.monitor:
             self._judge(tracker.monitor, done)
             self._refit_if_asked(tracker.monitor)
-        # Should a daemon take over, it must go on from here.
-        tracker.held, tracker.catching_up, tracker.loaded = deque([] if tracker.monitor else rows), 0, True
         if tracker.monitor and len(rows) > done:
             tracker.last_time = rows[-1][0]
         result.last_time = tracker.last_time if tracker.monitor else rows[-1][0]
+        self._ready_for_a_daemon()
         if result.last_time:
-            tracker.history_end = seconds(result.last_time)
             self._notice_overdue(result.last_time)
         self.memory.update(time=result.time.astimezone(UTC).isoformat(), seen=remember(rows), rows=len(rows))
-        result.series, result.monitor, result.models = (
-            self.series,
-            tracker.monitor,
-            self.memory.get("models", []),
+        result.series, result.monitor = self.series, tracker.monitor
+        result.models = self.memory.get("models", [])
+
+    def _ready_for_a_daemon(self) -> None:
+        """Should `ewmon run` take over the source, it must go on from here."""
+        tracker = self.tracker
+        tracker.held, tracker.catching_up, tracker.loaded = (
+            deque([] if tracker.monitor else self.rows),
+            0,
+            True,
         )
+        if self.result.last_time:
+            tracker.history_end = seconds(self.result.last_time)
+        else:
+            tracker.positions, tracker.intake.to_skip = {}, len(self.rows) - self.in_history
 
     def _rows_done(self) -> int:
         """How many of the rows were there at the last check."""
         tracker, rows = self.tracker, self.rows
         if rows and rows[0][0] is None:
-            done = (
-                tracker.monitor.count if tracker.monitor and not self.memory else self.memory.get("rows", 0)
-            )
+            done = self.memory.get("rows", 0)
+            if tracker.monitor:
+                before = fitting.load_monitor(self.settings).count if self.settings.monitor else 0
+                done = tracker.monitor.count - max(0, before - self.in_history)
             if len(rows) < done:
                 raise ValueError(
                     f"it had {done:,} rows and now has {len(rows):,}; rows without times can only be added"

@@ -2,6 +2,7 @@
 
 import difflib
 import ipaddress
+import os
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -39,7 +40,7 @@ class HttpSettings(Table):
 class ServiceSettings(Table):
     http: HttpSettings | None = None
     keep_alerts: int = Field(100_000, ge=1)
-    workers: int = Field(1, ge=1, le=256)
+    workers: int = Field(max(1, min(4, (os.cpu_count() or 1) - 1)), ge=1, le=256)
 
 
 @dataclass(frozen=True)

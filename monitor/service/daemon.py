@@ -1,6 +1,7 @@
 """`ewmon run`: one session after another on one database, until told to stop or until the sources end."""
 
 import asyncio
+import gc
 import logging
 import signal
 from pathlib import Path
@@ -18,6 +19,8 @@ log = logging.getLogger(__name__)
 
 async def run_daemon(path: Path) -> None:
     config = _runnable(path)
+    # Readings make much garbage and no cycles, and every full collection is a pause.
+    gc.set_threshold(50_000)
     with Store(config.state) as store, Site() as site:
         await _Daemon(config, store, site).run()
 

@@ -37,13 +37,16 @@ async def try_receivers(receivers: Sequence[ReceiverSettings]) -> dict[str, str 
 
 
 class Dispatcher:
+    """Also the couriers' outbox, so that it knows which of them have work."""
+
     def __init__(
         self, receivers: Sequence[ReceiverSettings], store: Store, on_alert: Callable[[], None] = lambda: None
     ) -> None:
-        self.couriers = {each.name: Courier(each, store, self._report) for each in receivers}
+        self.couriers = {each.name: Courier(each, self, self._report) for each in receivers}
         self.troubles: list[Alert] = []
         self._store = store
         self._on_alert = on_alert
+        self._with_work: set[str] = set()
 
     def commit(self, commit: Commit | None) -> None:
         """Store it, with what the couriers have settled and reported, and wake those that have news."""
@@ -53,7 +56,23 @@ class Dispatcher:
         commit.alerts += self.troubles
         self.troubles = []
         for name in self._store.commit(commit, self._receivers_of):
+            self._with_work.add(name)
             self.couriers[name].wake()
+
+    async def pending(self, receiver: str, limit: int) -> Sequence[Alert]:
+        alerts = await self._store.pending(receiver, limit)
+        if not alerts:
+            self._with_work.discard(receiver)
+        return alerts
+
+    async def settle(self, receiver: str, ids: Sequence[str], failure: str | None) -> None:
+        await self._store.settle(receiver, ids, failure)
+
+    @property
+    def delivering(self) -> bool:
+        """Whether a courier has alerts that it could be sending now."""
+        couriers = (self.couriers[name] for name in self._with_work)
+        return any(not (each.last_error or each.settings.cooldown) for each in couriers)
 
     async def let_finish(self, patience: float, longest: float | None = None) -> None:
         """While the couriers run: wait until nothing is pending, or nothing has moved for `patience`."""

@@ -11,6 +11,8 @@ from datetime import datetime, timedelta
 from itertools import islice
 from typing import Any, NamedTuple
 
+from pydantic_core import to_json
+
 from alerts.record import SIGNAL, Alert
 from alerts.redaction import redact
 from monitor.durations import YEAR
@@ -273,9 +275,7 @@ class Fleet:
         commit = Commit(
             self._sequence,
             needed_from=oldest.sequence if oldest else self._sequence + 1,
-            journal=json.dumps(self._journal, default=datetime.isoformat)
-            if oldest and self._journal
-            else None,
+            journal=_as_json(self._journal) if oldest and self._journal else None,
             checkpoints=saved,
             statuses={name: self.series[name].status() for name in reported},
             alerts=self.alerts,
@@ -288,3 +288,8 @@ def _leaps_ahead(tracker: Tracker, time: datetime) -> bool:
     """One garbled time in the far future would make every later reading look out of order."""
     last = tracker.held[-1][0] if tracker.held else tracker.last_time
     return last is not None and time.year - last.year > 1
+
+
+def _as_json(journal: object) -> str:
+    """Several times faster than the standard library, which calls back for every time."""
+    return to_json(journal, inf_nan_mode="constants").decode()

@@ -1,16 +1,21 @@
 """All that a series' files and URLs hold today, for a check."""
 
+import asyncio
 import heapq
+import re
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 
-from monitor.feeds import Event, Reading, Subscription
+from monitor.feeds import Batch, Event, Reading, Subscription, build_feeds
 from monitor.feeds.harvest import Harvest
-from monitor.feeds.settings import FileSource, PollSource
+from monitor.feeds.settings import FileSource, PollSource, ReplaySource
 from monitor.feeds.snapshots import read_snapshot
 from monitor.service.fitting import fetch, read_history
 from monitor.service.intake import Intake, Observation, intake_rules, seconds
 from monitor.service.settings import SeriesSettings, exog_of
+
+_NO_HEADER = re.compile(rb"[\d \t,;:.+\-/TZ]+\r?\n")
 
 
 @dataclass
@@ -29,7 +34,7 @@ def gather(settings: SeriesSettings) -> Gathered:
         return gathered
     sources = [_read(each, gathered.notes) for each in settings.subscriptions()]
     observations: list[Observation] = []
-    intake = Intake(intake_rules(settings), observations.append, Counter())
+    intake = Intake(intake_rules(settings), lambda row, _: observations.append(row), Counter())
     for key, time, value, exog in heapq.merge(*sources, key=lambda reading: seconds(reading[1])):
         if key == settings.name:
             intake.add(time, value, exog)
@@ -47,19 +52,35 @@ def gather(settings: SeriesSettings) -> Gathered:
 
 def _read(subscription: Subscription, notes: list[str]) -> list[Reading]:
     source = subscription.source.resolved()
+    if isinstance(source, ReplaySource):
+        return asyncio.run(_replayed(subscription._replace(source=source.model_copy(update={"every": 0.0}))))
     if isinstance(source, PollSource):
         document = fetch(source.url, source.headers, source.timeout)
     else:
         assert isinstance(source, FileSource)
         document = _whole_lines(source, notes)
+        if _NO_HEADER.match(document) and not (subscription.read.column or "").isdecimal():
+            # The name is that of the history's column.
+            subscription = subscription._replace(read=replace(subscription.read, column=None))
     harvest = Harvest((subscription.key,))
     readings = read_snapshot(document, [subscription._replace(source=source)], harvest)[subscription.key]
     # A file may have no more than its header yet.
     if isinstance(source, PollSource) or len(document.strip().splitlines()) > (not source.is_json):
-        for item in harvest.take(complete=True):
-            if isinstance(item, Event) and item.kind == "error":
-                raise ValueError(item.message)
+        _refuse_errors(harvest.take(complete=True))
     return readings
+
+
+async def _replayed(subscription: Subscription) -> list[Reading]:
+    (feed,) = build_feeds([subscription])
+    items = [item async for item in feed.stream({})]
+    _refuse_errors(items)
+    return [reading for item in items if isinstance(item, Batch) for reading in item.readings]
+
+
+def _refuse_errors(items: Iterable[Batch | Event]) -> None:
+    for item in items:
+        if isinstance(item, Event) and item.kind == "error":
+            raise ValueError(item.message)
 
 
 def _whole_lines(source: FileSource, notes: list[str]) -> bytes:

@@ -49,12 +49,12 @@ def intake_rules(settings: SeriesSettings) -> dict[str, Any]:
 
 
 class Intake:
-    """Passes observations to `emit`, and tallies in `counts` the readings it drops. It reads no clock."""
+    """Passes `emit` each observation and its `seconds`, and tallies in `counts` the readings it drops."""
 
     def __init__(
         self,
         rules: dict[str, Any],
-        emit: Callable[[Observation], None],
+        emit: Callable[[Observation, float], None],
         counts: Counter[str],
         state: dict[str, Any] | None = None,
     ) -> None:
@@ -63,6 +63,8 @@ class Intake:
         self.advances = 0
         self.last_tick: datetime | None = None
         self.waiting = deque(unpack(state.get("waiting", [])))
+        # Rows without times that a check has judged already.
+        self.to_skip: int = state.get("to_skip", 0)
         self._emit = emit
         self._counts = counts
         self._newest = state.get("newest", -math.inf)
@@ -70,20 +72,30 @@ class Intake:
         self._bars = Bars(rules["bar"], state.get("bars")) if rules["bar"] else None
         joins = state.get("joins", {})
         self._joins = {name: AsOf(age, joins.get(name)) for name, age in rules["max_ages"].items()}
+        self._direct = not (self._bars or self._joins)
 
     def add(self, time: datetime | None, value: float, exog: tuple[float, ...]) -> None:
-        if time is None:
-            if self._bars or self._joins:
-                raise ValueError("its readings have no times, which bar and exog_sources need")
+        moment = seconds(time)
+        if moment > self._newest:
+            self._newest, self._at_newest = moment, [value]
             self.advances += 1
-        elif not self._in_order(seconds(time), value):
+        elif time is None:
+            self.advances += 1
+            if self.to_skip:
+                self.to_skip -= 1
+                return
+        elif not self._may_share_time(moment, value):
             return
+        if self._direct:
+            self._emit((time, value, exog), moment)
+        elif time is None:
+            raise ValueError("its readings have no times, which bar and exog_sources need")
         elif self._bars:
             self.last_tick, late = time, self._bars.late
             self._pass_on(self._bars.add(time, value, exog))
             self._counts["out_of_order"] += self._bars.late - late
-            return
-        self._pass_on((time, value, exog))
+        else:
+            self._pass_on((time, value, exog))
 
     def add_exog(self, name: str, time: datetime | None, value: float) -> None:
         if time is None:
@@ -110,22 +122,19 @@ class Intake:
                 self._joins[name].at(time) if name in self._joins else next(own, math.nan)
                 for name in self.rules["exog"]
             )
-            self._emit((time, value, tuple(exog)))
+            self._emit((time, value, tuple(exog)), seconds(time))
 
     def state(self) -> dict[str, Any]:
         return {
             "newest": self._newest,
             "at_newest": self._at_newest,
+            "to_skip": self.to_skip,
             "waiting": pack(self.waiting),
             "bars": self._bars.state() if self._bars else None,
             "joins": {name: join.state() for name, join in self._joins.items()},
         }
 
-    def _in_order(self, moment: float, value: float) -> bool:
-        if moment > self._newest:
-            self._newest, self._at_newest = moment, [value]
-            self.advances += 1
-            return True
+    def _may_share_time(self, moment: float, value: float) -> bool:
         if moment < self._newest:
             self._counts["out_of_order"] += 1
             return False
@@ -142,4 +151,4 @@ class Intake:
             self.waiting.append(observation)
             self.release(only_final=True)
         elif observation:
-            self._emit(observation)
+            self._emit(observation, seconds(observation[0]))

@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 
 # Readings are committed in groups: soon after an alert, and otherwise a few times a second.
 SHORTEST_GAP, LONGEST_GAP = 0.02, 0.2
+LONG_BATCH = 0.002
 LOOK_EVERY, PRUNE_EVERY = 0.25, 5.0
 # Feeds pause while this many observations wait for fits.
 MOST_HELD = 200_000
@@ -123,11 +124,15 @@ class Session:
                     self.fleet.note(item)
 
     async def _take(self, batch: Batch) -> None:
+        started = time.monotonic()
         waiting = self.fleet.take(batch)
         if self.fleet.alerts:
             self._urgent.set()
         for series in waiting:
             self._advance(series)
+        # One POST takes many turns of the loop. Under load it would get a single turn for each long batch.
+        if (spent := time.monotonic() - started) > LONG_BATCH and self.dispatcher.delivering:
+            await asyncio.sleep(spent / 2)
         # A backlog can stay where it is while a model is fitted. Live readings are held, up to a point.
         while (batch.backlog or self._crowded) and any(each.tracker.name in self._busy for each in waiting):
             self._progress.clear()

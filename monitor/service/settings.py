@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, SkipValidation, field_validator, model_validator
 
 from monitor.feeds import Subscription
-from monitor.feeds.settings import DataSource, Duration, Source, SourceSettings, Text
+from monitor.feeds.settings import Duration, Source, SourceSettings, Text
 from monitor.options import Options
 from monitor.readers.options import ReadOptions
 
@@ -116,7 +116,7 @@ class SeriesSettings(Table):
 
     @property
     def checkable(self) -> bool:
-        return all(source.resolved().kind in ("file", "poll") for source in self.sources)
+        return all(source.resolved().kind in ("file", "poll", "replay") for source in self.sources)
 
     @property
     def history_url(self) -> str | None:
@@ -143,8 +143,7 @@ class SeriesSettings(Table):
 
     @property
     def source_read(self) -> ReadOptions:
-        source = self.source.resolved() if self.source else None
-        return source.read_options(self.read) if isinstance(source, DataSource) else self.read
+        return self.source.resolved().read_options(self.read) if self.source else self.read
 
     def locate(self, written: str) -> Path:
         return self.base / Path(written).expanduser()

@@ -158,27 +158,28 @@ class Tracker:
         for index, row in enumerate(seen, monitor.count - len(seen)):
             self.recent.add(index, seconds(row[0]), row, math.nan, {})
         while self.held and not monitor.refit_due:
-            self._judge(monitor, self.held.popleft())
+            row = self.held.popleft()
+            self._judge(monitor, row, seconds(row[0]))
 
-    def _observe(self, observation: Observation) -> None:
+    def _observe(self, observation: Observation, moment: float) -> None:
         monitor = self.monitor
-        if seconds(observation[0]) <= self.history_end:
+        if moment <= self.history_end:
             self.counts["duplicates"] += 1
         elif monitor is None or monitor.refit_due:
             self.held.append(observation)
         else:
-            self._judge(monitor, observation)
+            self._judge(monitor, observation, moment)
 
-    def _judge(self, monitor: Monitor, observation: Observation) -> None:
+    def _judge(self, monitor: Monitor, observation: Observation, moment: float) -> None:
         time, value, exog = observation
         index, missing = monitor.count, monitor.missing
         signal = monitor.update(value, time, exog or None)
         self.last_time = time
         step = monitor.latest if monitor.missing == missing else None
         if step:
-            self.recent.add(index, seconds(time), observation, step.expected, step.statistics)
+            self.recent.add(index, moment, observation, step.expected, step.statistics)
         else:
-            self.recent.add(index, seconds(time), observation, math.nan, {})
+            self.recent.add(index, moment, observation, math.nan, {})
         if self.catching_up:
             self.catching_up -= 1
             return

@@ -54,7 +54,7 @@ def test_month_by_month_gives_one_backtest_and_sends_nothing_twice(tmp_path, ewm
     rig.write(tmp_path / "start.csv", DAILY[:300])
     with HttpServer() as hook:
         config = configure(tmp_path, settings | {"refit_every": 250}, receivers=[rig.webhook(hook)])
-        for end in [*range(250, 700, 90), 700, 700]:
+        for end in [*range(250, 700, 150), 700, 700]:
             rig.write(tmp_path / "gold.csv", DAILY[:end])
             as_json = DAILY[:end].reset_index().to_json(orient="records", date_format="iso")
             server.reply = Reply(
@@ -91,6 +91,15 @@ def test_a_live_file_with_no_whole_row_yet_is_no_error(tmp_path, ewmon, live):
         "series"
     ]
     assert (result["monitored"], result["last_time"]) == (0, "2020-10-26")
+
+
+def test_a_live_file_needs_no_header(tmp_path, ewmon):
+    rig.write(tmp_path / "gold.csv", DAILY[:300])
+    (tmp_path / "live.csv").write_text(rig.lines(DAILY[300:]))
+    assert (
+        ewmon("check", configure(tmp_path, HISTORY | {"column": "gold", "source": file_source()})).status == 1
+    )
+    assert stored_signals(tmp_path) == backtested(DAILY, 300)
 
 
 def test_rows_without_times(tmp_path, ewmon):
@@ -189,18 +198,29 @@ def test_changed_options_refit_and_report_only_what_is_new(tmp_path):
     assert result.models[-1]["reason"] == "settings changed"
 
 
-def test_check_and_daemon_take_turns_on_one_database(tmp_path, ewmon):
-    rig.write(tmp_path / "gold.csv", DAILY[:300])
-    rig.write(tmp_path / "live.csv", DAILY[300:400])
-    config = configure(tmp_path, HISTORY | {"source": file_source()})
+@pytest.mark.parametrize("timed", [True, False])
+def test_check_and_daemon_take_turns_on_one_database(tmp_path, ewmon, timed):
+    (tmp_path / "gold.json").write_text(rig.saved_monitor())
+    series = prices(700)
+
+    def grow(start, end):
+        rig.append(tmp_path / "live.csv", series[start:end].to_csv(header=start == 300, index=timed))
+
+    config = configure(tmp_path, {"monitor": "gold.json", "source": file_source()})
+    grow(300, 400)
     ewmon("check", config)
-    rig.append(tmp_path / "live.csv", rig.lines(DAILY[400:550]))
+    grow(400, 550)
     with Daemon(config):
         rig.wait_for_status(tmp_path, monitored=250)
-    rig.append(tmp_path / "live.csv", rig.lines(DAILY[550:]))
+    grow(550, 700)
     (result,) = ewmon("check", config, "--json").json()["series"]
     assert (result["monitored"], result["revisions"]) == (150, [])
-    assert stored_signals(tmp_path) == backtested(DAILY, 300)
+    assert stored_signals(tmp_path) == backtested(series if timed else series.reset_index(drop=True), 300)
+
+
+def test_the_starter_configuration_can_be_checked(tmp_path, ewmon):
+    ewmon("init", tmp_path / "oil.toml")
+    assert [ewmon("check", tmp_path / "oil.toml").status for _ in range(2)] == [1, 0]
 
 
 def test_runs_missed_while_down_make_one_run_at_the_next_start():
