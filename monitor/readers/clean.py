@@ -140,7 +140,8 @@ def _times(column: Any) -> tuple[np.ndarray, bool] | None:
     if column.dtype.kind == "M":
         zone, years = column.dt.tz, column.iloc[[0, -1]].dt.year
         if years.between(FIRST_YEAR, LAST_YEAR).all() and str(zone) in ("None", "UTC"):
-            return column.values.astype("M8[us]", copy=False).view(np.int64), zone is not None
+            stamps = (column.dt.tz_convert(None) if zone else column).to_numpy()
+            return stamps.astype("M8[us]", copy=False).view(np.int64), zone is not None
     elif column.dtype == np.int64:
         values, digits = column.to_numpy(), len(str(column.iloc[0]))
         if digits in _EPOCH_DIGITS and digits == len(str(column.iloc[-1])) and min(values[[0, -1]]) > 0:

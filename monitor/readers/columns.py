@@ -109,10 +109,10 @@ def _runs_like_time(sample: Sample, column: int) -> bool:
     steps = [after - before for before, after in pairwise(numbers)]
     if min(sum(step > 0 for step in steps), sum(step < 0 for step in steps)) > len(steps) / 10:
         return False
-    if low >= 1e8 and 6e8 < low / 1000 ** ((len(f"{low:.0f}") - 8) // 3) < 2.5e9:
+    if low >= 1e8 and (1e8 if unnamed else 6e8) < low / 1000 ** ((len(f"{low:.0f}") - 8) // 3) < 2.5e9:
         return column == 0 or (not sample.header.labels and whole and low > 1e11)
     if whole and _is_dates(cells) and len(set(cells)) > (len(cells) > 1):
-        is_index = unnamed and len(cells[0]) == 6 and bool(sample.header.labels)
+        is_index = unnamed and len(cells[0]) == 6
         return len(cells[0]) >= 8 or is_index or (column == 0 and len(steps) > 1 and _is_even(steps, cells))
     return unnamed and 2e4 < low < high < 6e4 and (whole or len(steps) >= _ENOUGH_ROWS)
 

@@ -22,7 +22,7 @@ _MARKS = {
 _CODE_PAGES = "cp1252 cp1250 cp1254 cp1251 cp1253 cp874 cp1257 cp932 gbk cp949 cp950 cp1256 mac-roman cp850"
 _CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19\x1b-\x1e]")
 # Full-width digits with their signs, and Thai digits.
-_OTHER_DIGITS = {zero + n: str(n) for zero in (0xFF10, 0x0E50) for n in range(10)} | {
+OTHER_DIGITS = {zero + n: str(n) for zero in (0xFF10, 0x0E50) for n in range(10)} | {
     0xFF0D: "-",
     0xFF0E: ".",
 }
@@ -74,7 +74,7 @@ def to_utf8(data: bytes, encoding: str) -> bytes:
     data = data.removeprefix(codecs.BOM_UTF8)
     data = data.rstrip(b"\0\x1a") or data
     if not data.isascii() and any(start in data for start in _OTHER_DIGIT_STARTS):
-        data = data.decode(errors="replace").translate(_OTHER_DIGITS).encode()
+        data = data.decode(errors="replace").translate(OTHER_DIGITS).encode()
     for line_end in (b"\r\n", b"\r\n", b"\r"):  # twice, for the CR CR LF that Python can write on Windows
         if b"\r" in data:
             data = data.replace(line_end, b"\n")

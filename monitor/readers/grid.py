@@ -50,9 +50,7 @@ class Grid:
 
     @classmethod
     def of_rows(cls, rows: Iterable[Sequence[str]], separator: str | None = None) -> "Grid":
-        clean = str.maketrans(f"\n{WHOLE_LINE}", "  ")
-        lines = (WHOLE_LINE.join(cell.translate(clean) for cell in row) + "\n" for row in rows)
-        grid = cls("".join(lines).encode(errors="replace"), None)
+        grid = cls("\n".join([*map(_joined, rows), ""]).encode(errors="replace"), None)
         grid.separator = separator
         return grid
 
@@ -120,6 +118,13 @@ class Grid:
         matrix *= np.arange(width, dtype=np.int32) < lengths[:, None]
         matrix[lengths > width] = ord("x")
         return matrix
+
+
+def _joined(cells: Sequence[str]) -> str:
+    line = WHOLE_LINE.join(cells)
+    if line.count(WHOLE_LINE) >= len(cells):
+        line = WHOLE_LINE.join(cell.replace(WHOLE_LINE, " ") for cell in cells)
+    return line.replace("\n", " ")
 
 
 def _by_shape(matrix: np.ndarray, offset: int) -> list[Group]:

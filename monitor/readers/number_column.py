@@ -29,7 +29,7 @@ class Habits(NamedTuple):
     """The marks that the numeric columns leave no doubt of."""
     separator: str | None
     dotted_dates: bool
-    iso_dates: bool
+    year_first: bool
     foreign_header: bool
 
 
@@ -88,8 +88,9 @@ def _by_style(shape: str, habits: Habits) -> str | None:
     separator = habits.separator
     anglo_currency = "£" in shape or shape.lstrip("-( ").startswith("$")
     if _mark_in(shape) == ".":
-        suspect = "€" in shape or habits.foreign_header or (separator == ";" and habits.dotted_dates)
-        machine_written = habits.iso_dates and separator in (",", None) and "€" not in shape
+        local_dates = habits.dotted_dates or (separator == ";" and not habits.year_first)
+        suspect = "€" in shape or habits.foreign_header or (local_dates and separator != ",")
+        machine_written = habits.year_first and separator in (",", None) and "€" not in shape
         return "." if machine_written or not suspect else None
     if anglo_currency:
         return "."

@@ -116,6 +116,8 @@ def _is_one_column(lines: list[str]) -> bool:
     heading = kinds.rfind(TEXT)
     if NUMBER not in kinds[heading + 1 :] or len(kinds) - heading <= heading:
         return False
+    if re.match(r"\d{8,},", lines[len(kinds) - 1]):
+        return False  # a compact date or an epoch value, and then its price
     return not any("," in line for line in lines[heading + 1 : len(kinds)]) or (
         heading >= 0 and len(split(lines[heading], ",")) == 1
     )

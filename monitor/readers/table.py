@@ -238,7 +238,7 @@ class Table:
             neighbours,
             self.grid.separator,
             dotted_dates=re.match(r"\d\d?\. ?\d", date) is not None,
-            iso_dates=re.match(r"\d{4}-\d\d", date) is not None,
+            year_first=re.match(r"\d{4}", date) is not None,
             foreign_header=not named.isdisjoint(words.CONTINENTAL),
         )
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any
 
+from monitor.readers.decoding import OTHER_DIGITS
 from monitor.readers.errors import listed, quoted
 from monitor.readers.source import ZIP, open_member, refuse_bomb, unpacking
 from monitor.readers.words import fold
@@ -24,7 +25,7 @@ def cell_text(value: Any) -> str:
         text = str(value).removesuffix(".0")
         # A fourth decimal tells 129.036 from a hundred and twenty-nine thousand.
         return text + "0" if text[-4:-3] == "." and text[-3:].isdigit() else text
-    return "" if value is None else str(value)[:_LONGEST_TEXT]
+    return "" if value is None else str(value)[:_LONGEST_TEXT].translate(OTHER_DIGITS)
 
 
 def sheets(data: bytes, wanted: str | None) -> Iterator[tuple[str, Rows]]:

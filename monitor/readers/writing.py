@@ -48,9 +48,13 @@ def _opened(destination: str | Path | TextIO) -> Any:
     return Path(destination).open("w", encoding="utf-8", newline="")
 
 
+def _in_utc(times: "pd.Series") -> Any:
+    return (times.dt.tz_convert(None) if times.dt.tz else times).to_numpy()
+
+
 def _time_unit(times: "pd.Series") -> str:
     """The coarsest unit that loses nothing."""
-    stamps = times.dropna().values
+    stamps = _in_utc(times.dropna())
     units = ("s", "ms", "us") if times.dt.tz else ("D", "s", "ms", "us")
     return next((unit for unit in units if (stamps.astype(f"M8[{unit}]") == stamps).all()), "ns")
 
@@ -58,7 +62,7 @@ def _time_unit(times: "pd.Series") -> str:
 def _cells(column: "pd.Series", time_unit: str | None) -> list[Any]:
     if time_unit:
         offset = "+00:00" if column.dt.tz else ""
-        cells = [text + offset for text in column.values.astype(f"M8[{time_unit}]").astype(str).tolist()]
+        cells = [text + offset for text in _in_utc(column).astype(f"M8[{time_unit}]").astype(str).tolist()]
     elif column.dtype.kind in "fiub":
         cells = column.tolist()
     else:

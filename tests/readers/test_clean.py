@@ -28,7 +28,7 @@ def both_ways(monkeypatch):
         except ValueError as error:
             return str(error)
         exog = None if prices.exog is None else prices.exog.to_numpy().tobytes()
-        return prices.summary, prices.series.index.values.tobytes(), prices.series.tolist(), exog
+        return prices.summary, prices.series.index.asi8.tobytes(), prices.series.tolist(), exog
 
     def compare(lines, **options):
         text, taken = "\n".join(lines), []

@@ -93,6 +93,13 @@ def test_no_header_and_columns_in_any_order():
     assert_series(read(table("note,x,when", "fine,{v},{t:%Y-%m-%d}")))
 
 
+@pytest.mark.parametrize("above", ["", "A title\n\n", ",gold\n"])
+def test_bare_numbers_as_times_with_no_name(above):
+    assert_series(read(above + table("", "{t:%y%m%d},{v}")))
+    early = pd.bdate_range("1980", periods=45, tz="UTC")
+    assert_series(read(above + table("", "{s},{v:.0f}", early)), early, [round(v) for v in VALUES])
+
+
 def test_names_that_are_numbers():
     assert_series(read(table("date,7203,6758", "{t:%Y-%m-%d},{o},{v}"), column="6758"))
 

@@ -93,6 +93,8 @@ def test_the_style_of_the_file_settles_the_mark(cell, separator, value):
         valued(["129.036"], ";", ("Datum", "Kurs"), "%d.%m.%Y"),
         valued(["129.036"], ";", format="%d.%m.%Y"),
         valued(["129.036"], ",", ("Data", "Último"), "%d.%m.%Y"),
+        valued(["129.036"], ";", format="%d/%m/%Y"),
+        valued(["129.036"], "\t", format="%d.%m.%Y"),
         valued(["129,036"], "\t"),
     ],
 )
