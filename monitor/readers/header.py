@@ -91,6 +91,8 @@ def _with_index(labels: list[str], above: list[str], first: list[str]) -> list[s
 
 
 def _no_rows(rows: Rows) -> ValueError:
+    if not rows:
+        return NoRows("it has no rows: export it again", has_header=False)
     start = " ".join(cell for cells in list(rows.values())[:2] for cell in cells)
     if any(names_time(cell) for cells in rows.values() for cell in cells if len(cells) > 1):
         return NoRows(f"it has no rows of numbers, and starts with {quoted(start)}: check the export")

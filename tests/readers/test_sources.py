@@ -165,6 +165,7 @@ def test_json(text):
         (b"", "empty"),
         (b"\xef\xbb\xbf \r\n", "empty"),
         (b"date,gold\n", "no rows"),
+        (b",,\n,,\n", "no rows"),
         (b"\n<!DOCTYPE html>\n<title>404 Not Found</title>\n1,2\n", "HTML page ('404 Not Found')"),
         ("<html><body>Busy</body></html>".encode("utf-16"), "HTML"),
         (b'<?xml version="1.0"?><Error>Denied</Error>', "XML"),
