@@ -138,8 +138,7 @@ class _Check:
         if tracker.monitor:
             self._judge(tracker.monitor, done)
             self._refit_if_asked(tracker.monitor)
-        if tracker.monitor and len(rows) > done:
-            tracker.last_time = rows[-1][0]
+            tracker.last_time = rows[-1][0] if len(rows) > done else tracker.last_time
         result.last_time = tracker.last_time if tracker.monitor else rows[-1][0]
         self._ready_for_a_daemon()
         if result.last_time:
@@ -151,11 +150,8 @@ class _Check:
     def _ready_for_a_daemon(self) -> None:
         """Should `ewmon run` take over the source, it must go on from here."""
         tracker = self.tracker
-        tracker.held, tracker.catching_up, tracker.loaded = (
-            deque([] if tracker.monitor else self.rows),
-            0,
-            True,
-        )
+        tracker.held = deque([] if tracker.monitor else self.rows)
+        tracker.catching_up, tracker.loaded = 0, True
         if self.result.last_time:
             tracker.history_end = seconds(self.result.last_time)
         else:
@@ -180,11 +176,8 @@ class _Check:
         through = fitting.rows_until(last, rows)
         # With duplicates = "all", a new row may share the last one's time.
         shared = sum(label == plain(tracker.last_time) for label, _ in self.memory.get("seen", []))
-        return (
-            min(through, fitting.rows_until(math.nextafter(last, -math.inf), rows) + shared)
-            if shared
-            else through
-        )
+        earlier = fitting.rows_until(math.nextafter(last, -math.inf), rows)
+        return min(through, earlier + shared) if shared else through
 
     def _start(self, done: int) -> int:
         """Fit or load the first model, and pass in silence over what an earlier one has judged."""
@@ -232,13 +225,11 @@ class _Check:
 
     def _refit_if_asked(self, monitor: Monitor) -> None:
         when, fit = self.settings.refit_when, self.result.fit
-        if not (
-            self.result.monitored and fit and (when == "always" or (when == "misfit" and fit.rejected_by))
-        ):
+        asked = when == "always" or (when == "misfit" and fit and fit.rejected_by)
+        if not (asked and self.result.monitored):
             return
-        length = (
-            monitor.options.window or self.memory.get("trained") or monitor.summary()["model"]["observations"]
-        )
+        trained = self.memory.setdefault("trained", monitor.summary()["model"]["observations"])
+        length = monitor.options.window or trained
         exog = None if self.exog is None else self.exog.iloc[-length:].to_numpy()
         if failure := monitor.refit(self.series.iloc[-length:], exog):
             self._refit_failed(monitor.count, failure)

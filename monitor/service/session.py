@@ -20,7 +20,7 @@ from monitor.service.workers import Workers
 log = logging.getLogger(__name__)
 
 # Readings are committed in groups: soon after an alert, and otherwise a few times a second.
-SHORTEST_GAP, LONGEST_GAP = 0.02, 0.2
+SHORTEST_GAP, LONGEST_GAP = 0.04, 0.2
 LONG_BATCH = 0.002
 LOOK_EVERY, PRUNE_EVERY = 0.25, 5.0
 # Feeds pause while this many observations wait for fits.
