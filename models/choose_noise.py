@@ -10,11 +10,11 @@ from models.empirical import fit_empirical
 from models.equation import Array
 from models.goodness import Test, clustering, exponential_tests
 from models.noise import Exponential, Laplace, Law
+from models.regression import Regression
 from models.remarks import Remarks
 from models.robust import GROSS, usual_size
-from models.volatility import SHORTEST_HISTORY, Garch, fit_garch
+from models.volatility import CLUSTERING_LEVEL, SHORTEST_HISTORY, Garch, fit_garch
 
-_CLUSTERING_LEVEL = 0.01
 _GARCH_MEANING = "a signal is then a move that is unusual for the current volatility"
 
 
@@ -42,9 +42,10 @@ class Noise:
 
 
 def choose_noise(
-    residuals: Array, edge: EdgeFit, scale: float, noise: str, volatility: str, remarks: Remarks
+    residuals: Array, edge: EdgeFit, regression: Regression, noise: str, volatility: str, remarks: Remarks
 ) -> Noise:
     """`volatility` may also be `unfiltered`: constant, because the spread itself is being watched."""
+    scale = regression.scale
     tests = {"one_sided": edge.tests()}
     fits = not _rejected(tests["one_sided"]) and edge.beats_normal(residuals.std() / scale)
     one_sided = noise == "exponential" or (noise == "auto" and fits)
@@ -57,18 +58,18 @@ def choose_noise(
     tests["absolute"] = exponential_tests(np.abs(values - values.mean()))
 
     law: Law
-    if one_sided:
-        pinned = len(edge.coefficients)
-        law = (
-            Exponential.fit(values)
-            if garch
-            else Exponential.fit((edge.residuals - edge.edge) * scale, pinned)
-        )
-    elif noise == "laplace" or (noise == "auto" and not _rejected(tests["absolute"]) and _symmetric(values)):
+    unlike = _unlike_laplace(values)
+    # Long memory swings more slowly than a history can show, so later residuals blur a sharp edge further.
+    blur = abs(regression.equation(edge.coefficients).d) / math.sqrt(len(values))
+    if one_sided and garch:
+        law = Exponential.fit(values)
+    elif one_sided:
+        law = Exponential.fit((edge.residuals - edge.edge) * scale, len(edge.coefficients), blur)
+    elif noise == "laplace" or (noise == "auto" and not _rejected(tests["absolute"]) and not unlike):
         law = Laplace.fit(values)
     else:
-        law = fit_empirical(values)
-    _remark_on_law(law, noise, tests, remarks)
+        law = fit_empirical(_blurred(values, 7 * blur) if blur else values)
+    _remark_on_law(law, noise, tests, unlike, remarks)
     return Noise(law, garch, values, variances, tests, clusters)
 
 
@@ -83,7 +84,7 @@ def _choose_garch(
             )
         remarks.note(f"Volatility follows GARCH(1,1): {_GARCH_MEANING}.")
         return fit_garch(residuals)
-    if clusters.p_value >= _CLUSTERING_LEVEL or (
+    if clusters.p_value >= CLUSTERING_LEVEL or (
         one_sided and volatility == "auto" and clusters.p_value > 1e-4
     ):
         return None
@@ -103,7 +104,9 @@ def _choose_garch(
     return None
 
 
-def _remark_on_law(law: Law, asked: str, tests: dict[str, dict[str, Test]], remarks: Remarks) -> None:
+def _remark_on_law(
+    law: Law, asked: str, tests: dict[str, dict[str, Test]], unlike: str, remarks: Remarks
+) -> None:
     one_sided, absolute = tests["one_sided"], tests["absolute"]
     if asked != "auto":
         own = {"exponential": one_sided, "laplace": absolute}.get(asked)
@@ -123,17 +126,26 @@ def _remark_on_law(law: Law, asked: str, tests: dict[str, dict[str, Test]], rema
         if isinstance(law, Laplace):
             second = "The absolute residuals pass as exponential, so the Laplace law is used."
         else:
-            verdict = (
-                f"is rejected too ({_p(*absolute.values())})" if _rejected(absolute) else "is too symmetric"
-            )
+            verdict = f"is rejected too ({_p(*absolute.values())})" if _rejected(absolute) else unlike
             second = f"The Laplace law {verdict}, so the empirical law with fitted tails is used."
         remarks.note(f"Exponential noise {first}. {second}")
 
 
-def _symmetric(values: Array) -> bool:
-    """Absolute values can pass as exponential though the noise is lopsided: compare mean with median."""
-    centred = values - values.mean()
-    return bool(abs(np.median(centred)) < 2 * np.abs(centred).mean() / math.sqrt(len(values)))
+def _blurred(values: Array, share: float) -> Array:
+    """Add this share of the usual size as normal noise: evenly spread, so that the fit draws nothing at random."""
+    from scipy.special import ndtri
+
+    evenly = (0.5 + np.arange(len(values)) * (5**0.5 - 1) / 2) % 1
+    return np.sort(values) + share * usual_size(values) * ndtri(evenly)
+
+
+def _unlike_laplace(values: Array) -> str:
+    """Two faults that the tests of absolute values barely see, and that cause false alarms; empty if neither."""
+    centred, error = values - values.mean(), 1 / math.sqrt(len(values))
+    sizes = np.abs(centred)
+    if abs(np.median(centred)) > 2 * error * sizes.mean():
+        return "is too symmetric"
+    return "has too light a tail" if sizes.var() / sizes.mean() ** 2 > 1 + 3 * error else ""
 
 
 def _rejected(tests: dict[str, Test]) -> bool:

@@ -6,16 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.equation import Array, divide
-from models.goodness import clustering
+from models.edge import fit_edge
+from models.equation import Array, Equation
 from models.regression import Regression
-from models.robust import usual_size
+from models.robust import skewness
 from models.spec import ModelSpec
+from models.volatility import calming_weights
 
 _CALENDAR_PERIODS = (4, 5, 7, 12, 24, 52, 168)
 _SHORTEST_FOR_MA, _SHORTEST_FOR_LONG_MEMORY = 50, 150
 # The orders are plain long before this, and the search would only get slower.
 _LONGEST = 5000
+# Long memory that is missed leaves slow swings in the residuals; if it is absent, d comes out near 0.
+_LONG_MEMORY_DISCOUNT = 5.0
+# AR and MA roots that nearly cancel at 1 fit one history's chance swings, and make new ones in the next.
+_CANCELLING_SURCHARGE = 10.0
+_CLOSE_CALL = 15.0
 
 
 class _Orders(NamedTuple):
@@ -29,11 +35,12 @@ class _Orders(NamedTuple):
 def choose_orders(series: Array, exog: Mapping[str, Array], trend: bool) -> tuple[ModelSpec, str]:
     recent = {name: column[-_LONGEST:] for name, column in exog.items()}
     search = _Search(Regression(ModelSpec("arx", trend=trend), series[-_LONGEST:], recent))
-    best = search.descend(search.best([_Orders(p) for p in range(search.most_lags + 1)]))
+    best = search.descend(min(map(_Orders, range(search.most_lags + 1)), key=search.criterion))
     if period := _season(search.residuals(best)):
         search.period = period
         best = search.descend(best)
-    reasons = [f"it has the least BIC of the {len(search.fitted)} models tried"]
+    best = search.settle_memory(best)
+    reasons = [f"by BIC, it is the best of the {len(search.fitted)} models tried"]
     reasons += ["the history shows long memory"] * best.fractional
     reasons += [f"it repeats every {period} observations"] * bool(best.P or best.Q)
     reasons += ["earlier values do not help to predict the next"] * (best == _Orders())
@@ -45,14 +52,11 @@ class _Search:
         self.count, self.period = len(base.series), 0
         self.most_lags = max(min(5, (self.count - base.size) // 12), 0)
         self.fitted: dict[_Orders, Array] = {}
+        self.equations: dict[_Orders, Equation] = {}
         self.base = base
-        rough = self.residuals(_Orders(self.most_lags))
-        if self.count >= 100 and clustering(rough).p_value < 0.01:
-            # Unweighted, a few turbulent weeks would choose the orders.
-            size = usual_size(rough)
-            recent = size + divide(0.1 * (np.abs(rough) - size), np.array([1.0, -0.9]))
-            before = np.concatenate([np.full(self.most_lags + 1, size), recent[:-1]])
-            self.base, self.fitted = replace(base, weights=size / (before + 0.2 * size)), {}
+        weights = calming_weights(self.residuals(_Orders(self.most_lags)))
+        if weights is not None:
+            self.base, self.fitted = replace(base, weights=np.pad(weights, (self.most_lags, 0), "edge")), {}
 
     def spec(self, orders: _Orders) -> ModelSpec:
         p, q, fractional, seasonal_p, seasonal_q = orders
@@ -66,25 +70,48 @@ class _Search:
     def residuals(self, orders: _Orders) -> Array:
         if orders not in self.fitted:
             regression = replace(self.base, spec=self.spec(orders))
-            residuals = regression.residuals(regression.least_squares())
+            coefficients = regression.least_squares()
+            residuals, self.equations[orders] = (
+                regression.residuals(coefficients),
+                regression.equation(coefficients),
+            )
             weights = 1.0 if regression.weights is None else regression.weights[regression.skipped :]
             self.fitted[orders] = residuals * weights
         return self.fitted[orders]
 
-    def best(self, candidates: list[_Orders]) -> _Orders:
+    def criterion(self, orders: _Orders) -> float:
         # Every model is judged on the same values.
         shared = self.count - self.most_lags - self.period
+        variance = max(float(np.mean(self.residuals(orders)[-shared:] ** 2)), 1e-20)
+        return (
+            shared * np.log(variance)
+            + sum(orders) * np.log(shared)
+            + _surcharge(orders, self.equations[orders])
+        )
 
-        def criterion(orders: _Orders) -> float:
-            variance = max(float(np.mean(self.residuals(orders)[-shared:] ** 2)), 1e-20)
-            return shared * np.log(variance) + sum(orders) * np.log(shared)
-
-        return min(candidates, key=criterion)
+    def settle_memory(self, best: _Orders) -> _Orders:
+        """With one-sided noise, a sharp edge decides a close call between short and long memory."""
+        if self.count < _SHORTEST_FOR_LONG_MEMORY or best == _Orders() or skewness(self.residuals(best)) < 1:
+            return best
+        self.residuals(best._replace(p=1, q=0, fractional=True))
+        short = min((orders for orders in self.fitted if not orders.fractional), key=self.criterion)
+        long = min(
+            (orders for orders in self.fitted if self.equations[orders].d > 0),
+            key=self.criterion,
+            default=short,
+        )
+        if long == short or abs(self.criterion(short) - self.criterion(long)) > _CLOSE_CALL:
+            return best
+        regression = replace(self.base, spec=self.spec(short))
+        sharp = fit_edge(regression, regression.least_squares()).tests()["ad"].p_value > 0.002
+        return short if sharp else long
 
     def descend(self, orders: _Orders) -> _Orders:
-        while (better := self.best([orders, *filter(self._affordable, self._rivals(orders))])) != orders:
+        while True:
+            better = min([orders, *filter(self._affordable, self._rivals(orders))], key=self.criterion)
+            if better == orders:
+                return orders
             orders = better
-        return orders
 
     def _rivals(self, orders: _Orders) -> Iterator[_Orders]:
         """The simplest model of each family, and those one step away."""
@@ -108,6 +135,14 @@ class _Search:
             and 0 <= orders.q <= (3 if self.count - self.base.size >= _SHORTEST_FOR_MA else 0)
             and (not orders.fractional or (self.count >= _SHORTEST_FOR_LONG_MEMORY and orders.q <= 1))
         )
+
+
+def _surcharge(orders: _Orders, equation: Equation) -> float:
+    """Tilts the BIC where one mistake costs many more false alarms than the opposite one."""
+    cancelling = sum(equation.ma) > 0.8 and abs(sum(equation.ar) - sum(equation.ma)) < 0.1
+    return _CANCELLING_SURCHARGE * cancelling - _LONG_MEMORY_DISCOUNT * (
+        equation.d > 0.05 and sum(orders) > 2
+    )
 
 
 def _season(residuals: Array) -> int:

@@ -12,7 +12,10 @@ _FEWEST_IN_TAIL, _MOST_IN_TAIL = 8, 1000
 _BLUR = 0.03
 # Tail shapes from lighter than normal to heavier than Student's t(2), with a prior that suits returns.
 _SHAPES = np.linspace(-0.275, 0.725, 21)[:, None]
-_SHAPE_PRIOR = -0.5 * ((_SHAPES - 0.1) / 0.2) ** 2
+_SHAPE_PRIOR = -0.5 * ((_SHAPES - 0.15) / 0.3) ** 2
+# Errors of estimation raise the false-alarm rate more than they lower it. Flattening the law as if it had this
+# many more observations, all uninformative, offsets that on average.
+_CAUTION = 6
 _TAIL_KNOTS = np.geomspace(0.3, 1e5, 44)
 
 
@@ -33,6 +36,7 @@ def fit_empirical(noise: Array) -> Empirical:
     logits = np.concatenate(
         [_logit(shares[0] * low_survival)[::-1], _logit(shares), -_logit((1 - shares[-1]) * high_survival)]
     )
+    logits *= count / (count + _CAUTION)
     # A slight tilt keeps level stretches invertible.
     logits += 1e-9 * np.arange(len(logits))
     return Empirical(knots.tolist(), logits.tolist())

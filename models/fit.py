@@ -86,7 +86,7 @@ def fit(history: Array, exog: Mapping[str, Array], request: Request, remarks: Re
     if not usual_size(residuals) > 1e-6 * scale:
         raise ValueError("the model predicts the history exactly, so there is no noise to set limits from")
     edge = fit_edge(regression, found.coefficients)
-    noise = choose_noise(residuals, edge, scale, request.noise, request.volatility, remarks)
+    noise = choose_noise(residuals, edge, regression, request.noise, request.volatility, remarks)
     warn_of_break(residuals, noise.values, first + skipped, remarks)
 
     coefficients, lowest = (edge.coefficients, edge.edge) if noise.at_edge else (found.coefficients, 0.0)

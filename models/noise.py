@@ -84,12 +84,13 @@ class Exponential(Law):
     below: float = 1e-300
 
     @classmethod
-    def fit(cls, noise: Array, pinned: int = 1) -> "Exponential":
+    def fit(cls, noise: Array, pinned: int = 1, least_below: float = 0.0) -> "Exponential":
         """`pinned` is the number of fitted coefficients, each of which holds one value at the edge."""
         edge = float(noise.min())
         excess = noise - edge
         at_edge = max(pinned, int(np.sum(excess <= 1e-9 * excess.mean())))
-        return cls(float(excess.sum()) / (len(noise) - pinned), edge, at_edge / (len(noise) + 1))
+        below = max(at_edge / (len(noise) + 1), least_below)
+        return cls(float(excess.sum()) / (len(noise) - pinned), edge, below)
 
     def score(self, noise: float) -> tuple[float, float]:
         excess, below = (noise - self.edge) / self.mean, self.below

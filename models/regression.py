@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -97,7 +98,7 @@ class Regression:
         weights = np.ones(len(self.values)) if self.weights is None else self.weights
         linear = replace(self, spec=ModelSpec("arx", self.spec.p, trend=self.spec.trend))
         rows = weights[self.spec.p :]
-        plain = np.linalg.lstsq(linear.design() * rows[:, None], self.values[self.spec.p :] * rows)[0]
+        plain: Any = np.linalg.lstsq(linear.design() * rows[:, None], self.values[self.spec.p :] * rows)[0]
         if self.is_linear:
             return plain
 
@@ -108,7 +109,13 @@ class Regression:
             least_squares(weighted, start, method="lm", x_scale=1.0, ftol=1e-7, max_nfev=40 * (self.size + 1))
             for start in self._starts(plain)
         ]
-        return self.bounded(min(fits, key=lambda fit: fit.cost).x)
+
+        def deviance(fit: Any) -> float:
+            # Negative d with an AR root near 1 mimics long memory within a history, and fails after it.
+            mimic = self.spec.d is None and self.spec.p and np.sin(fit.x[-1]) < 0
+            return len(self.values) * np.log(fit.cost) + 6 * bool(mimic)
+
+        return self.bounded(min(fits, key=deviance).x)
 
     def bounded(self, free: Array) -> Array:
         """Any vector to coefficients that are invertible and, for SARFIMA, stationary."""
@@ -175,7 +182,7 @@ class Regression:
         return ("ar", "ma", "sar", "sma") if self.spec.kind == "sarfima" else ("ma",)
 
     def _starts(self, plain: Array) -> list[Array]:
-        """Short memory alone; then, as rivals for the same persistence, long memory, or AR and MA together."""
+        """Short memory alone; then its rival for the same persistence: long memory, or AR with MA."""
         short = np.concatenate([plain, np.zeros(self.size - len(plain))])
         short[self.groups["ar"]] *= 0.95
         starts = [short]

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.equation import Array
+from models.equation import Array, divide
+from models.goodness import clustering
 from models.robust import usual_size
 
 CAP = 16.0
 """A squared innovation counts for at most this many variances, so that one bad tick cannot blind the chart."""
 SHORTEST_HISTORY = 100
+CLUSTERING_LEVEL = 0.02
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,15 @@ class Garch:
             for square in (innovations * innovations).tolist()
         ]
         return np.array(path)
+
+
+def calming_weights(moves: Array) -> Array | None:
+    """Rough weights that stop a few turbulent weeks from deciding a choice; None if volatility is steady."""
+    size = usual_size(moves)
+    if len(moves) < SHORTEST_HISTORY or not size or clustering(moves).p_value >= CLUSTERING_LEVEL:
+        return None
+    recent = size + divide(0.1 * (np.abs(moves) - size), np.array([1.0, -0.9]))
+    return size / (np.concatenate([[size], recent[:-1]]) + 0.2 * size)
 
 
 def fit_garch(residuals: Array) -> Garch:

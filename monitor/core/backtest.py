@@ -16,6 +16,7 @@ from monitor.options import Options
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -48,13 +49,16 @@ class Injection:
 class Backtest:
     """`first_monitor` is the monitor as fitted, and `monitor` the same after the last reading."""
 
-    name: str
     readings: Readings
     train: int
     first_monitor: Monitor
     monitor: Monitor
     steps: Steps
     injection: Injection | None = None
+
+    @property
+    def name(self) -> str:
+        return self.readings.name
 
     @property
     def monitored(self) -> int:
@@ -119,6 +123,23 @@ class Backtest:
         """Every step: time, value, expected, innovation, each chart's statistic, the limits, and the signal."""
         return self.steps.to_frame()
 
+    def plot(self) -> "Figure":
+        """The price with its signals, above the chart with its limits."""
+        from monitor.report.plots import plot_backtest
+
+        return plot_backtest(self)
+
+    def to_html(self) -> str:
+        """The report, as one self-contained page."""
+        from monitor.report.pages import backtest_page
+
+        return backtest_page(self)
+
+    def _repr_html_(self) -> str:
+        from monitor.report.pages import backtest_card
+
+        return backtest_card(self)
+
     def __repr__(self) -> str:
         return f"<Backtest {self.verdict()}>"
 
@@ -164,7 +185,7 @@ def backtest(
         first._renumber(start)
     watch = _copy(first)
     steps = watch._run(readings[start:], progress)
-    result = Backtest(str(getattr(series, "name", None) or "series"), readings, start, first, watch, steps)
+    result = Backtest(readings, start, first, watch, steps)
     return result if change is None else _with_change(result, change, inject_at, progress)
 
 
@@ -199,5 +220,5 @@ def _with_change(
 
 def _copy(monitor: Monitor) -> Monitor:
     twin = Monitor.from_json(monitor.to_json())
-    twin.history_innovations = monitor.history_innovations
+    twin.history = monitor.history
     return twin

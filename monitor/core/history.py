@@ -22,6 +22,7 @@ class Readings:
     times: Any
     exog: Array
     exog_names: tuple[str, ...]
+    name: str = "series"
 
     @classmethod
     def gather(
@@ -43,14 +44,14 @@ class Readings:
                     f"exogenous column {name!r} has {len(column)} values, the series {len(values)}"
                 )
         table = np.column_stack([np.empty((len(values), 0)), *columns.values()])
-        return cls(values, times, table, tuple(columns))
+        return cls(values, times, table, tuple(columns), str(getattr(series, "name", None) or "series"))
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, rows: slice) -> "Readings":
         times = None if self.times is None else self.times[rows]
-        return Readings(self.values[rows], times, self.exog[rows], self.exog_names)
+        return Readings(self.values[rows], times, self.exog[rows], self.exog_names, self.name)
 
     def time(self, position: int) -> Any:
         return None if self.times is None else self.times[position]
@@ -106,6 +107,20 @@ class Readings:
             return [end.tz_convert(self.times.tz) for end in ends]
         except (ValueError, TypeError, AttributeError):
             raise ValueError(f"{option}: {date!r} should be a count, or a date such as 2020-12-31") from None
+
+
+@dataclass(frozen=True)
+class History:
+    """The values that a fit used, and the innovations of all but the first few, which only serve as lags."""
+
+    name: str
+    times: Any
+    values: Array
+    innovations: Array
+
+    @classmethod
+    def of(cls, readings: Readings, rows: Any, innovations: Array) -> "History":
+        return cls(readings.name, readings.times_at(rows), readings.values[rows], innovations)
 
 
 def _count(given: Any, option: str) -> int | None:

@@ -4,22 +4,25 @@ import json
 import math
 from collections import deque
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from models.equation import Array
 from models.exogenous import ExogEffect
 from models.simulate import Process
 from models.tracker import Tracker
 from monitor.core import saved, times
 from monitor.core.fitted import Fitted, fit_history, process_of
-from monitor.core.history import Readings, exog_mismatch
+from monitor.core.history import History, Readings, exog_mismatch
 from monitor.core.limits import Limits
 from monitor.core.panel import Panel
 from monitor.core.signal import Signal
 from monitor.core.steps import Refit, Step, Steps
 from monitor.options import Options
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
 
 
 class Monitor:
@@ -41,7 +44,8 @@ class Monitor:
         """Readings seen, the history's and missing ones included: the `index` of the next."""
         self.missing = 0
         self.last_time: Any = None
-        self.history_innovations: Array | None = None
+        self.history: History | None = None
+        """What the latest fit saw. It is not saved."""
         self._latest: tuple[float, float] | None = None
         self._value: float | None = None
         self._window: deque[list[float]] | None = None
@@ -61,7 +65,7 @@ class Monitor:
         fitted, found, rows = fit_history(history, options)
         monitor = cls(fitted, found.tracker, found.recent_exog)
         monitor.count, monitor.last_time = len(history), history.time(rows[-1])
-        monitor.history_innovations = found.noise
+        monitor.history = History.of(history, rows, found.noise)
         if options.refit_every:
             kept = np.column_stack([history.values, history.exog])[rows].tolist()
             monitor._window = deque(kept, min(options.window or len(rows), LONGEST_HISTORY))
@@ -152,7 +156,7 @@ class Monitor:
             raise ValueError("this monitor keeps no window: pass a history, or set refit_every")
         self._until_refit = self.options.refit_every or 0
         try:
-            fitted, found, _ = fit_history(readings, self.options, self.count - len(readings), self.pace)
+            fitted, found, rows = fit_history(readings, self.options, self.count - len(readings), self.pace)
         except ValueError as error:
             self._refit_failure = str(error)
             return self._refit_failure
@@ -160,7 +164,7 @@ class Monitor:
             self._latest = latest.value, latest.expected
         before, comparable = self._panel, fitted.model.transform == self._fitted.model.transform
         self._adopt(fitted, found.tracker, found.recent_exog)
-        self.history_innovations, self._refit_failure = found.noise, None
+        self.history, self._refit_failure = History.of(readings, rows, found.noise), None
         # Evidence of a change in progress outlives a refit, or frequent refits would blind the charts.
         if comparable or not before.on_observations:
             self._panel.restore(before.state())
@@ -257,6 +261,32 @@ class Monitor:
         from monitor.core.summary import retest
 
         return retest(self._fitted.model, np.asarray(innovations, float))
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The coefficients, with their standard errors."""
+        import pandas as pd
+
+        from monitor.core.summary import coefficient_rows, model_summary
+
+        rows = coefficient_rows(model_summary(self._fitted.model))
+        return pd.DataFrame(rows, columns=["term", "estimate", "standard_error"]).set_index("term")
+
+    def plot(self) -> "Figure":
+        """The history and its residuals."""
+        from monitor.report.plots import plot_fit
+
+        return plot_fit(self)
+
+    def to_html(self) -> str:
+        """The fit's report, as one self-contained page."""
+        from monitor.report.pages import fit_page
+
+        return fit_page(self)
+
+    def _repr_html_(self) -> str:
+        from monitor.report.pages import fit_card
+
+        return fit_card(self)
 
     def __repr__(self) -> str:
         model = self._fitted.model

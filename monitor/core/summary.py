@@ -18,23 +18,16 @@ _WATCHES = {"both": "up and down", "up": "up", "down": "down", "spread": "the sp
 
 def summarise(fitted: Fitted) -> dict[str, Any]:
     model, limits, options = fitted.model, fitted.limits, fitted.options
-    findings = dict(model.findings)
-    tests = findings.pop("tests")
-    terms = {
-        name: list(term) if isinstance(term, tuple) else term for name, term in asdict(model.equation).items()
-    }
     mean, deviation = model.law.moments
     return {
-        "model": {
-            "name": model.label,
-            "spec": str(model.spec),
-            "transform": model.transform.name,
-            **terms,
-            **findings,
-            "truncation_error": model.equation.truncation_error,
-        },
+        "model": model_summary(model),
         "volatility": {"kind": "garch", **asdict(model.garch)} if model.garch else {"kind": "constant"},
-        "noise": {"law": model.law.name, "mean": mean, "deviation": deviation, "tests": tests},
+        "noise": {
+            "law": model.law.name,
+            "mean": mean,
+            "deviation": deviation,
+            "tests": model.findings["tests"],
+        },
         "limits": {
             "lower": limits.lower,
             "upper": limits.upper,
@@ -49,6 +42,18 @@ def summarise(fitted: Fitted) -> dict[str, Any]:
             "arl0_seconds": fitted.pace and fitted.pace * limits.arl0,
             "guarantee": options.guarantee,
         },
+    }
+
+
+def model_summary(model: Model) -> dict[str, Any]:
+    terms = asdict(model.equation).items()
+    return {
+        "name": model.label,
+        "spec": str(model.spec),
+        "transform": model.transform.name,
+        **{name: list(term) if isinstance(term, tuple) else term for name, term in terms},
+        **{name: finding for name, finding in model.findings.items() if name != "tests"},
+        "truncation_error": model.equation.truncation_error,
     }
 
 

@@ -28,6 +28,7 @@ def command(
         typer.Option(metavar="F.json", help="Use this saved monitor on the readings after its last."),
     ] = None,
     steps: Annotated[Path | None, typer.Option(metavar="F.csv", help="Write every step here.")] = None,
+    report: Annotated[Path | None, typer.Option(metavar="F.html", help="Write a report here.")] = None,
     inject: Annotated[
         str | None,
         typer.Option(metavar="CHANGE", help="Add a known change: jump:size=5, drift:size=1 or noise:size=2."),
@@ -45,7 +46,7 @@ def command(
     from monitor.readers.writing import write_csv
 
     Options.parse(options)
-    refuse_overwrite(file, steps)
+    refuse_overwrite(file, steps, report)
     monitor = load_monitor(load) if load else None
     if monitor and monitor.exog_names:
         reading.setdefault("exog", list(monitor.exog_names))
@@ -65,6 +66,9 @@ def command(
     if steps:
         write_csv(result.to_frame(), steps)
         note(f"Wrote {result.monitored:,} steps to {steps}")
+    if report:
+        report.write_text(result.to_html(), encoding="utf-8")
+        note(f"Wrote the report to {report}")
     if as_json:
         print_json(result.summary())
     else:

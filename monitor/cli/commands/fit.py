@@ -17,6 +17,7 @@ def command(
     file: Annotated[str, typer.Argument(metavar="FILE", help="The price history, or - for standard input.")],
     *,
     save: Annotated[Path | None, typer.Option(metavar="F.json", help="Save the monitor here.")] = None,
+    report: Annotated[Path | None, typer.Option(metavar="F.html", help="Write a report here.")] = None,
     as_json: AsJson = False,
     options: dict[str, Any],
     reading: dict[str, Any],
@@ -25,13 +26,16 @@ def command(
     from monitor.core.monitor import Monitor
 
     Options.parse(options)
-    refuse_overwrite(file, save)
+    refuse_overwrite(file, save, report)
     prices = read_file(file, reading)
     monitor = Monitor.fit(prices.series, prices.exog, **options)
     warn(monitor.warnings)
     if save:
         save.write_text(monitor.to_json(), encoding="utf-8")
         note(f"Saved the monitor to {save}")
+    if report:
+        report.write_text(monitor.to_html(), encoding="utf-8")
+        note(f"Wrote the report to {report}")
     if as_json:
         print_json(monitor.summary())
     else:
