@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from models.equation import Array
 from models.robust import GROSS, usual_size
@@ -43,7 +44,7 @@ def _mend_ticks(values: Array) -> list[int]:
     return np.flatnonzero(wild).tolist()
 
 
-def _there_and_back(levels: Array) -> Array:
+def _there_and_back(levels: Array) -> NDArray[np.bool_]:
     moves = np.diff(levels)
     there, back = moves[:-1], moves[1:]
     smaller = np.minimum(np.abs(there), np.abs(back))

@@ -29,6 +29,9 @@ class Regressor:
         """One for each lag; their first `reach` values mean nothing."""
         return {self.term(lag): np.roll(self.transform.apply(readings), lag) for lag in self.lags}
 
+    def recent_levels(self, readings: Array) -> list[float]:
+        return self.transform.levels(readings)[len(readings) - self.reach :].tolist()
+
     def weights(self, coefficients: Mapping[str, float]) -> list[float]:
         """What its latest levels, oldest first, add to a prediction."""
         by_lag = [

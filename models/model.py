@@ -16,6 +16,7 @@ class Model:
     """Noise is the innovation, divided by its volatility if there is a `garch`.
 
     Noise outside `ordinary` is an incident, and the `settling` readings after one are judged leniently.
+    An innovation past `vast` is off the scale however heavy the tails, unless volatility makes it commonplace.
     """
 
     spec: ModelSpec
@@ -25,6 +26,7 @@ class Model:
     garch: Garch | None
     law: Law
     ordinary: tuple[float, float]
+    vast: float
     settling: int
     residual_count: int
     findings: dict[str, Any]
@@ -47,6 +49,7 @@ class Model:
             "garch": self.garch and asdict(self.garch),
             "noise": self.law.to_dict(),
             "ordinary": self.ordinary,
+            "vast": self.vast,
             "settling": self.settling,
             "residual_count": self.residual_count,
             "findings": self.findings,
@@ -67,6 +70,7 @@ class Model:
             saved["garch"] and Garch(**saved["garch"]),
             Law.from_dict(saved["noise"]),
             (float(low), float(high)),
+            float(saved["vast"]),
             int(saved["settling"]),
             int(saved["residual_count"]),
             saved["findings"],

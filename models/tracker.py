@@ -16,8 +16,8 @@ from models.model import Model
 # A list beats numpy for a few lags.
 _FEW_LAGS = 16
 _SMALLEST_BLOCK, _LARGEST_BLOCK = 128, 16384
-# Stands for any noise too large to compute, such as the logarithm of a negative price.
-_OFF_SCALE = 1e100
+# Noise that is off the scale, such as the logarithm of a negative price, counts as this many ordinary ranges.
+_OFF_SCALE = 1e5
 _LARGEST_LOG = 700.0
 
 
@@ -28,6 +28,7 @@ class Tracker:
         self._logs, self._differences = model.transform.logs, model.transform.differences
         self._const, self._trend, self._garch = equation.const, equation.trend, model.garch
         self._low, self._high = model.ordinary
+        self._vast = model.vast
         self._mean = model.law.moments[0]
         self._of_value, self._of_innovation = equation.lag_weights
         self._size = len(self._of_value)
@@ -80,7 +81,7 @@ class Tracker:
         innovation = modelled - prediction
         scale = sqrt(self.variance) if self._garch else 1.0
         noise = innovation / scale
-        if self._settling or not self._low < noise < self._high:
+        if self._settling or not self._low < noise < self._high or abs(innovation) > self._vast:
             return self._incident(value, effect)
         self._forecast = self._anchor + prediction + self._mean * scale
         self._advance(modelled, innovation)
@@ -122,7 +123,7 @@ class Tracker:
         forecasts = levels - innovations + self._mean * scales
         found[0], found[1], found[2] = noise, model.transform.readings(forecasts) / self.unit, modelled
 
-        ordinary = (self._low < noise) & (noise < self._high)
+        ordinary = (self._low < noise) & (noise < self._high) & (np.abs(innovations) <= self._vast)
         count = len(values) if ordinary.all() else int(ordinary.argmin())
         if count:
             self._set_carried(model.equation.carried(modelled[:count], innovations[:count], carried))
@@ -158,10 +159,16 @@ class Tracker:
         scale, prediction = self._scale(), self._prediction(effect)
         self._forecast = self._anchor + prediction + self._mean * scale
         modelled = self._level(value) - self._anchor
-        self.modelled = min(max(modelled, -_OFF_SCALE), _OFF_SCALE)
         innovation = modelled - prediction
-        noise = min(max(innovation / scale, -_OFF_SCALE), _OFF_SCALE)
-        if self._low < noise < self._high:
+        noise, off_scale = innovation / scale, _OFF_SCALE * (self._high - self._low)
+        self.modelled = min(max(modelled, prediction - off_scale * scale), prediction + off_scale * scale)
+        if abs(noise) > off_scale or (
+            abs(innovation) > self._vast and not self._low < 3 * noise < self._high
+        ):
+            noise = math.copysign(off_scale, noise)
+        if self._low < noise < self._high and not self._settling:
+            self._advance(modelled, innovation)
+        elif self._low < noise < self._high:
             self._settling -= 1
             # Lags that were filled in make the prediction too rough to signal on.
             low, high = self.model.law.quantiles(np.array([-2.0, 2.0])).tolist()
@@ -169,7 +176,7 @@ class Tracker:
             self._advance(modelled, innovation)
         else:
             self._settling = self.model.settling
-            if abs(noise) < _OFF_SCALE:
+            if math.isfinite(innovation):
                 self._held = [value, innovation - self._mean * scale, self._forecast, self.variance]
             self._advance(prediction + self._mean * scale, self._mean * scale)
         if self._garch:

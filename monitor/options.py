@@ -74,6 +74,8 @@ class Options:
         if values.get("limits") == "published":
             values.setdefault("on", "observations")
         values.setdefault("limits", "simulation" if values.get("on") == "observations" else "exact")
+        if values.get("on") == "observations" and values.get("chart", "").startswith("cusum"):
+            values.setdefault("watch", "up")
         options = cls(**values)
         options._refuse_conflicts()
         return options

@@ -113,7 +113,7 @@ class Backtest:
             "missing": self.missing,
             "expected_false_alarms": self.expected_false_alarms,
             "signals": [signal.to_dict() for signal in self.signals],
-            "refits": [refit._asdict() | {"time": times.plain(refit.time)} for refit in self.steps.refits],
+            "refits": [vars(refit) | {"time": times.plain(refit.time)} for refit in self.steps.refits],
             "injection": injection,
             **self.first_monitor.summary(),
             "warnings": self.warnings,

@@ -52,7 +52,7 @@ class Fitted:
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> "Fitted":
-        parts = {
+        parts: dict[str, Any] = {
             "options": Options.parse(saved["options"]),
             "model": Model.from_dict(saved["model"]),
             "limits": Limits(**saved["limits"]),
@@ -77,7 +77,8 @@ def fit_history(
     history: Readings, options: Options, first_index: int = 0, pace: float | None = None
 ) -> tuple[Fitted, "Fit", Any]:
     """Also gives the positions of the readings used. A refit passes the first fit's `pace`."""
-    from models.fit import LONGEST_HISTORY, Request, fit
+    from models.fit import fit
+    from models.prepare import LONGEST_HISTORY, Request
 
     complete = np.flatnonzero(np.isfinite(history.values) & np.isfinite(history.exog).all(axis=1))
     rows = complete[-LONGEST_HISTORY:]
@@ -88,6 +89,8 @@ def fit_history(
         remarks.note(f"Skipped {skipped:,} of the history's {len(history):,} readings for a missing value.")
     if len(rows) < len(complete):
         remarks.note(f"The fit uses the latest {len(rows):,} of the history's {len(complete):,} values.")
+    pace = pace or history.pace(rows)
+    target = _target(options.arl0, pace)
     unfiltered = options.watch == "spread" and options.volatility == "auto"
     request = Request(
         None if options.model == "auto" else ModelSpec.build(*parse_spec(options.model)),
@@ -95,6 +98,7 @@ def fit_history(
         options.noise,
         "unfiltered" if unfiltered else options.volatility,
         options.exog_lags,
+        target,
     )
     exog = dict(zip(history.exog_names, history.exog[rows].T, strict=True))
     try:
@@ -104,8 +108,6 @@ def fit_history(
         raise ValueError(
             f"the model could not be fitted to this history ({error}): try a smaller one"
         ) from error
-    pace = pace or history.pace(rows)
-    target = _target(options.arl0, pace)
     effects = found.exog_effects[-_KEPT_EXOG_EFFECTS:].tolist() if exog else [0.0]
     limits = set_limits(found, process_of(found.model, found.tracker, effects), options, target, remarks)
     return (

@@ -67,7 +67,7 @@ class Readings:
 
     def pace(self, rows: Any) -> float | None:
         """Mean seconds between these readings: weekends and nights count, rare long outages do not."""
-        if not self.is_dated:
+        if not self.is_dated or len(rows) < 2:
             return None
         gaps = np.diff(self.times.values[rows]) / np.timedelta64(1, "s")
         usual = gaps[gaps <= max(10 * np.median(gaps), 5 * DAY)]

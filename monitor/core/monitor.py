@@ -60,7 +60,7 @@ class Monitor:
 
     @classmethod
     def _fit(cls, history: Readings, options: Options) -> "Monitor":
-        from models.fit import LONGEST_HISTORY
+        from models.prepare import LONGEST_HISTORY
 
         fitted, found, rows = fit_history(history, options)
         monitor = cls(fitted, found.tracker, found.recent_exog)
@@ -101,7 +101,8 @@ class Monitor:
         return self._run(Readings.gather(values, times, exog, self.exog_names))
 
     def _run(self, readings: Readings, progress: Callable[[int, int], None] | None = None) -> Steps:
-        parts, refits, done, first = [], [], 0, self.count
+        parts: list[Steps] = []
+        refits, done, first = [], 0, self.count
         while not parts or done < len(readings):
             if self.refit_due and len(readings):
                 failure = self.refit()

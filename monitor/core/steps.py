@@ -19,7 +19,8 @@ class Step(NamedTuple):
     statistics: dict[str, float]
 
 
-class Refit(NamedTuple):
+@dataclass(frozen=True)
+class Refit:
     """A refit made just before the reading at `index`: the model then in use, and why it failed if it did."""
 
     index: int
