@@ -1,6 +1,6 @@
 """The daemon under load: many series on one websocket, a database on disk, and a webhook.
 
-First a steady rate, one message a reading, for throughput and the delay from reading to webhook. Then as
+First a steady rate, in messages of each size, for the load and the delay from reading to webhook. Then as
 fast as the daemon takes them, a hundred readings a message, to see whether memory and the database grow.
 The daemon is pinned to one core where the system allows it.
 """
@@ -37,6 +37,10 @@ class Market:
         self.names = [f"S{number}" for number in range(count)]
         self.prices = [float(history[-1])] * count
         self.sent = 0
+
+    def message(self, count, moment):
+        text = ",".join(self.quotes(count, moment))
+        return text if count == 1 else f"[{text}]"
 
     def quotes(self, count, moment):
         stamp = datetime.fromtimestamp(moment, UTC).isoformat()
@@ -101,28 +105,26 @@ class Run:
                 raise SystemExit(f"the daemon hung up after {judged:,} readings: is the machine busy?")
             await asyncio.sleep(0.25)
 
-    async def steady(self, rate, seconds):
-        cpu, start, memory = self.cpu(), time.time(), 0.0
+    async def steady(self, rate, seconds, per_message):
+        self.webhook.delays.clear()
+        before, cpu, start, memory = await self.settled(), self.cpu(), time.time(), 0.0
         for step in range(round(seconds / STEP)):
             # Stamped with when it was due, so that falling behind counts as delay.
             due = start + step * STEP
             await asyncio.sleep(due - time.time())
-            quotes = self.market.quotes(round(rate * STEP), due)
-            frames = (Frame(Opcode.TEXT, quote.encode()).serialize(mask=False) for quote in quotes)
+            texts = (self.market.message(per_message, due) for _ in range(round(rate * STEP / per_message)))
+            frames = (Frame(Opcode.TEXT, text.encode()).serialize(mask=False) for text in texts)
             self.socket.transport.write(b"".join(frames))
             memory = memory if step % 200 else max(memory, self.memory())
-        raised = await self.settled()
+        busy = (self.cpu() - cpu) / (time.time() - start)
+        raised = await self.settled() - before
         delays = 1000 * np.array([*self.webhook.delays.values()])
-        cpu = self.cpu() - cpu
-        each = 1e6 * cpu / self.market.sent
-        print(f"{len(self.market.names):,} series, {rate:,} readings a second for {seconds} s")
-        print(f"  daemon CPU                  {cpu / seconds:.0%} of a core, {each:.0f} us a reading")
-        print(f"  alerts raised, delivered    {raised:,}, {len(delays):,}")
+        median, high, most = np.percentile(delays, [50, 99, 100])
         print(
-            "  ms to the webhook           "
-            + "median {:.0f}, 99% {:.0f}, most {:.0f}".format(*np.percentile(delays, [50, 99, 100]))
+            f"{per_message:>12} {busy:>6.0%} {raised:>7,} {len(delays):>10,} "
+            f"{median:>10.0f} {high:>7.0f} {most:>7.0f} {memory:>10.0f}",
+            flush=True,
         )
-        print(f"  memory                      {memory:.0f} MB", flush=True)
 
     async def flat_out(self, total):
         print(f"\n{'readings':>12} {'a second':>10} {'memory MB':>10} {'database MB':>12}")
@@ -130,7 +132,7 @@ class Run:
             first, start, memory = self.market.sent, time.time(), 0.0
             while self.market.sent < goal:
                 for _ in range(100):
-                    await self.socket.send(f"[{','.join(self.market.quotes(BULK, time.time()))}]")
+                    await self.socket.send(self.market.message(BULK, time.time()))
                     await asyncio.sleep(0)
                 memory = max(memory, self.memory())
             await self.settled()
@@ -158,8 +160,10 @@ async def main(folder, asked):
             if hasattr(os, "sched_setaffinity"):
                 os.sched_setaffinity(daemon.pid, {max(os.sched_getaffinity(0))})
             run = Run(folder, market, await asyncio.wait_for(sockets.get(), 120), daemon, webhook)
-            await run.settled()
-            await run.steady(asked.rate, asked.seconds)
+            print(f"{asked.series:,} series, {asked.rate:,} readings a second for {asked.seconds} s")
+            print("in a message    CPU  alerts  delivered  median ms  99% ms  max ms  memory MB")
+            for per_message in asked.per_message:
+                await run.steady(asked.rate, asked.seconds, per_message)
             if asked.total > market.sent:
                 await run.flat_out(asked.total)
         finally:
@@ -171,7 +175,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--series", type=int, default=1000)
     parser.add_argument("--rate", type=int, default=20_000, help="readings a second in all")
-    parser.add_argument("--seconds", type=int, default=45, help="at the steady rate")
+    parser.add_argument("--seconds", type=int, default=20, help="of each run at the steady rate")
+    parser.add_argument("--per-message", type=int, nargs="+", default=[20, 1], help="readings in a message")
     parser.add_argument(
         "--total", type=int, default=10_000_000, help="readings by the end; 0 skips that part"
     )

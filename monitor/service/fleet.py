@@ -29,8 +29,8 @@ log = logging.getLogger(__name__)
 
 # A checkpoint falls due after this long, or this many readings of any series: together they bound a replay.
 CHECKPOINT_SECONDS, CHECKPOINT_READINGS = 20.0, 500_000
-# A commit stays short however many series there are; those that have waited longest go first.
-CHECKPOINTS_PER_COMMIT, STATUSES_PER_COMMIT = 10, 50
+# Checkpoints and statuses in a routine commit, which keeps it short. Those that waited longest go first.
+_PER_COMMIT = 25, 50
 _BAR_GRACE, _LIVE_WITHIN = 2.0, 60.0
 
 # A reading as a feed gives it, or with None for a value a mark: stop waiting for this key's source.
@@ -130,7 +130,7 @@ class Fleet:
         return {key: at for key in keys if (at := self._by_key[key].tracker.positions.get(key))}
 
     def take(self, batch: Batch) -> list[Series]:
-        """Judge the readings. Returns the series that are left waiting for a model."""
+        """Judge the readings. Returns the series that hold some for want of a model."""
         next_year = int(1971 + self._now / YEAR)
         taken: list[Entry] = []
         touched: dict[str, Series] = {}
@@ -156,7 +156,7 @@ class Fleet:
                 tracker.positions[key] = batch.position
             if batch.backlog and key != tracker.name:
                 self._waiting_since.pop(tracker.name, None)
-            if tracker.monitor is None or tracker.monitor.refit_due:
+            if tracker.held:
                 waiting.append(series)
             self._changed(tracker)
         return waiting
@@ -253,17 +253,18 @@ class Fleet:
         self.alerts += alerts
         self.save(name)
 
-    def collect(self, everything: bool = False) -> Commit | None:
-        """What has to be stored since the last call, if anything."""
+    def collect(self, everything: bool = False, routine: bool = True) -> Commit | None:
+        """What has to be stored since the last call. Without `routine`, only what cannot wait."""
+        checkpoints, statuses = (None, None) if everything else _PER_COMMIT if routine else (0, 0)
         due = [
             name
-            for name, since in islice(self._unsaved.items(), None if everything else CHECKPOINTS_PER_COMMIT)
+            for name, since in islice(self._unsaved.items(), checkpoints)
             if everything
             or self._now - since.time >= CHECKPOINT_SECONDS
             or self._readings - since.readings >= CHECKPOINT_READINGS
         ]
         saved = {name: self._trackers[name].checkpoint() for name in {*due, *self._urgent}}
-        reported = [*islice(self._unreported, None if everything else STATUSES_PER_COMMIT)]
+        reported = [*islice(self._unreported, statuses)]
         if not (saved or reported or self._journal or self.alerts):
             return None
         for name in saved:

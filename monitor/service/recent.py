@@ -3,7 +3,7 @@
 import math
 import sys
 from array import array
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
@@ -23,6 +23,7 @@ class Recent:
         self.exog = exog
         self.charts = charts or []
         self.aware = aware
+        self._chart_count = len(self.charts)
         self._numbers = array("d")
 
     @classmethod
@@ -37,25 +38,23 @@ class Recent:
         return layout, _little_endian(self._numbers[:]).tobytes()
 
     def add(
-        self,
-        index: int,
-        moment: float,
-        observation: Observation,
-        expected: float,
-        charts: Mapping[str, float],
+        self, index: int, moment: float, row: Observation, expected: float, charts: Mapping[str, float]
     ) -> None:
-        """`charts` is empty for an observation that was not judged."""
-        time, value, exog = observation
-        if len(charts) > len(self.charts):
-            padding = [math.nan] * (len(charts) - len(self.charts))
+        """`charts` is empty for an observation that was not judged. `save` drops the oldest rows."""
+        time, value, exog = row
+        statistics: Iterable[float] = charts.values()
+        if len(charts) != self._chart_count or not self._numbers:
+            self.aware = bool(time and time.tzinfo)
+            statistics = self._make_room(charts)
+        self._numbers.fromlist([index, moment, value, expected, *exog, *statistics])
+
+    def _make_room(self, charts: Mapping[str, float]) -> Iterable[float]:
+        """The charts' names are not known until an observation has been judged."""
+        if len(charts) > self._chart_count:
+            padding = [math.nan] * (len(charts) - self._chart_count)
             self._numbers = array("d", [number for row in self._rows() for number in (*row, *padding)])
-            self.charts = list(charts)
-        self.aware = bool(time and time.tzinfo)
-        statistics = charts.values() or [math.nan] * len(self.charts)
-        row = [index, moment, value, expected, *exog, *statistics]
-        self._numbers.fromlist(row)
-        if len(self._numbers) > (2 * self.keep) * len(row):
-            del self._numbers[: -self.keep * len(row)]
+            self.charts, self._chart_count = list(charts), len(charts)
+        return charts.values() or [math.nan] * self._chart_count
 
     def observations(self) -> list[Observation]:
         return [(self._time(row[1]), row[2], tuple(row[_FIXED:][: len(self.exog)])) for row in self._rows()]

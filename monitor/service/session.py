@@ -21,8 +21,8 @@ log = logging.getLogger(__name__)
 
 # Readings are committed in groups: soon after an alert, and otherwise a few times a second.
 SHORTEST_GAP, LONGEST_GAP = 0.04, 0.2
-LONG_BATCH = 0.002
-LOOK_EVERY, PRUNE_EVERY = 0.25, 5.0
+LONG_BATCH = 0.001
+PRUNE_EVERY = 5.0
 # Feeds pause while this many observations wait for fits.
 MOST_HELD = 200_000
 # How long deliveries under way may delay a stop, and how long the last ones are retried when sources end.
@@ -174,10 +174,10 @@ class Session:
                     await self._urgent.wait()
             self._urgent.clear()
             now = time.monotonic()
-            if now - looked >= LOOK_EVERY:
+            if routine := now - looked >= LONGEST_GAP:
                 looked = now
                 self._look()
-            self._commit()
+            self.dispatcher.commit(self.fleet.collect(routine=routine))
             if now - pruned >= PRUNE_EVERY:
                 pruned = now
                 self._store.prune(self.config.service.keep_alerts)
