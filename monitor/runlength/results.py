@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,12 @@ class Comparison(Result):
             record["shift"] = record["shifts"]
             frames.append(pd.DataFrame({name: record[name] for name in _COLUMNS if name in record}))
         return pd.concat(frames, ignore_index=True)
+
+    def plot(self) -> "Figure":
+        """Each chart's ARL against the shift."""
+        from monitor.report.comparison import plot_comparison
+
+        return plot_comparison(self)
 
 
 _COLUMNS = (

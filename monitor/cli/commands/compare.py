@@ -34,9 +34,9 @@ def command(
         raise ValueError("--json and --csv - both want standard output: give --csv a file")
     found = compare(chart or (), shifts, **with_fitted(settings))
     if plot:
-        from monitor.report.comparison import draw_comparison
+        from monitor.report.plots import save
 
-        draw_comparison(found, plot)
+        save(found.plot(), plot)
         note(f"Drew {plot}")
     if csv:
         from monitor.readers.writing import write_csv

@@ -1,0 +1,53 @@
+"""Numbers, times and counts as a reader wants them."""
+
+import math
+from datetime import datetime, timedelta
+from typing import Any
+
+# Times its limit.
+_OFF_THE_SCALE = 1e4
+
+
+def count(number: float, noun: str = "") -> str:
+    """>>> count(1, "signal"), count(1200.4, "signal"), count(2.54)
+    ('1 signal', '1,200 signals', '2.5')
+    """
+    figure = f"{number:,.0f}" if number >= 10 else f"{number:.2g}"
+    return f"{figure} {noun}{'s' * (figure != '1')}" if noun else figure
+
+
+def figure(number: float | None, digits: int = 4) -> str:
+    if number is None or not math.isfinite(number):
+        return "\N{EN DASH}"
+    return f"{number:,.0f}" if 10**digits <= abs(number) < 1e15 else f"{number:z,.{digits}g}"
+
+
+def price(number: float | None) -> str:
+    return f"{number:,.2f}" if number is not None and 10 <= abs(number) < 1e15 else figure(number, 6)
+
+
+def statistic(number: float, limit: float) -> str:
+    return figure(number) if abs(number) < _OFF_THE_SCALE * max(abs(limit), 1.0) else "off the scale"
+
+
+def chance(p_value: float) -> str:
+    return "< 0.001" if p_value <= 0.001 else f"{p_value:.2g}"
+
+
+def moment(time: Any, index: int | None = None) -> str:
+    """A time or its ISO text, to no more digits than it has. Without one, the observation's number.
+
+    >>> moment("2024-03-01T09:30:00+00:00"), moment(datetime(2024, 3, 1)), moment(None, 6)
+    ('2024-03-01 09:30 UTC', '2024-03-01', 'no. 7')
+    """
+    if time is None:
+        return "\N{EN DASH}" if index is None else f"no. {index + 1:,}"
+    try:
+        when = datetime.fromisoformat(time) if isinstance(time, str) and "T" in time else time
+    except ValueError:
+        return time
+    if not isinstance(when, datetime):
+        return str(time)
+    digits = "milliseconds" if when.microsecond else "seconds" if when.second else "minutes"
+    text = when.isoformat(" ", digits)
+    return text.replace("+00:00", " UTC") if when.utcoffset() == timedelta(0) else text.removesuffix(" 00:00")
