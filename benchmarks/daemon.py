@@ -175,7 +175,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--series", type=int, default=1000)
     parser.add_argument("--rate", type=int, default=20_000, help="readings a second in all")
-    parser.add_argument("--seconds", type=int, default=20, help="of each run at the steady rate")
+    parser.add_argument("--seconds", type=int, default=15, help="of each run at the steady rate")
     parser.add_argument("--per-message", type=int, nargs="+", default=[20, 1], help="readings in a message")
     parser.add_argument(
         "--total", type=int, default=10_000_000, help="readings by the end; 0 skips that part"
