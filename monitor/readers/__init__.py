@@ -36,14 +36,19 @@ def read_prices(source: Source, options: ReadOptions | None = None, base: Path |
     """
     from monitor.readers.prices import read
 
-    return read(source, options or ReadOptions(), base, every_column=False)[0]
+    (found,) = read(source, options or ReadOptions(), base, every_column=False).values()
+    if isinstance(found, ValueError):
+        raise found
+    return found
 
 
 def read_columns(
     source: Source, options: ReadOptions | None = None, base: Path | None = None
-) -> dict[str, Prices]:
-    """Every numeric column of a wide file (but the exogenous ones) by name, from one parse."""
+) -> dict[str, Prices | ValueError]:
+    """Every numeric column of a wide file (but the exogenous ones) by name, from one parse.
+
+    A column that cannot be read has the reason in its place. It is raised only if no column can be read.
+    """
     from monitor.readers.prices import read
 
-    found = read(source, options or ReadOptions(), base, every_column=True)
-    return {str(prices.series.name): prices for prices in found}
+    return read(source, options or ReadOptions(), base, every_column=True)

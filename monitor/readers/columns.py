@@ -12,7 +12,7 @@ from monitor.readers.errors import NoRows, listed, quoted
 from monitor.readers.header import Header
 from monitor.readers.numbers import marks_of, parse_number, shape_of
 from monitor.readers.options import ReadOptions
-from monitor.readers.splitting import CLOCK, EMPTY, NUMBER, TIME, kind_of
+from monitor.readers.splitting import CLOCK, EMPTY, NUMBER, TEXT, TIME, kind_of
 from monitor.readers.times import read_time
 from monitor.readers.words import names_time, without_unit, words_of
 
@@ -185,6 +185,18 @@ def _unrecognised(sample: Sample, free: list[int], options: ReadOptions) -> Time
 def numeric_columns(sample: Sample, free: list[int]) -> list[int]:
     """Those that may be series: not row numbers, nor further times."""
     return [n for n in free if sample.kinds[n] == NUMBER and not _is_bookkeeping(sample, n)]
+
+
+def series_columns(sample: Sample, free: list[int]) -> list[int]:
+    """The numeric columns, and those that may be meant as such: the blank and the garbled."""
+
+    def is_damaged(column: int) -> bool:
+        if sample.kinds[column] != TEXT:
+            return sample.kinds[column] == EMPTY
+        numbers = sum(kind_of(row[column].strip()) == NUMBER for row in sample.rows if column < len(row))
+        return 10 * numbers > len(sample.cells[column]) or _has_figures(sample, column)
+
+    return sorted([*numeric_columns(sample, free), *filter(is_damaged, free)])
 
 
 def _is_bookkeeping(sample: Sample, column: int) -> bool:

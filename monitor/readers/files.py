@@ -14,12 +14,12 @@ from monitor.readers.decoding import (
     refuse_other_content,
     to_utf8,
 )
-from monitor.readers.errors import NoRows, listed, quoted
+from monitor.readers.errors import NoRows, quoted
 from monitor.readers.exog import split_entry
 from monitor.readers.grid import Grid
 from monitor.readers.header import turned
 from monitor.readers.options import ReadOptions
-from monitor.readers.readings import Readings, take_readings
+from monitor.readers.readings import Readings, longest, take_columns, take_readings
 from monitor.readers.records import is_json, json_grid
 from monitor.readers.source import LARGEST_FILE, ZIP, load
 from monitor.readers.splitting import find_separator, mended_lines
@@ -93,15 +93,7 @@ class FileReader:
         if table.may_be_prose:
             start = quoted(" ".join(grid.row(int(table.rows[0]))))
             raise NoRows(f"it is a message, not a table ({start}): check the download", has_header=False)
-        if not self._every_column:
-            return [take_readings(table, table.values[0])]
-        found = []
-        for column in table.values:
-            with suppress(NoRows):
-                found.append(take_readings(table, column))
-        if not found:
-            raise NoRows(f"none of its columns ({listed(table.header.names)}) has values")
-        return found
+        return take_columns(table) if self._every_column else [take_readings(table, table.values[0])]
 
     def _from_workbook(self, data: bytes) -> list[Readings]:
         """The first sheet that reads with times; a cover or contents page may read as a few loose numbers."""
@@ -116,12 +108,12 @@ class FileReader:
                 continue
             # A smaller sheet is no stand-in for a table that was refused.
             if len(rows) > max((size for size, _ in refusals), default=0):
-                if found[0].times is not None and len(found[0].values) > 2:
+                if longest(found).times is not None and len(longest(found).values) > 2:
                     return found
                 undated.append(found)
         size, refusal = max(refusals, key=lambda each: each[0], default=(0, NoRows("it has no sheets")))
-        best = max(undated, key=lambda found: len(found[0].values), default=None)
-        if best is None or len(best[0].values) < size:
+        best = max(undated, key=lambda found: len(longest(found).values), default=None)
+        if best is None or len(longest(best).values) < size:
             raise refusal
         return best
 

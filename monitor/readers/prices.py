@@ -9,13 +9,15 @@ from monitor.readers.errors import quoted
 from monitor.readers.exog import align, split_entry
 from monitor.readers.files import FileReader, named
 from monitor.readers.pace import describe_pace, usual_step
-from monitor.readers.readings import Readings
+from monitor.readers.readings import Readings, longest
 from monitor.readers.time_shapes import DAY
 
 _OTHER_FILE_HINT = "Options apply to the main file: convert this one first with `ewmon read`"
 
 
-def read(source: Source, options: ReadOptions, base: Path | None, every_column: bool) -> list[Prices]:
+def read(
+    source: Source, options: ReadOptions, base: Path | None, every_column: bool
+) -> dict[str, Prices | ValueError]:
     base = base or Path()
     place: Path | bytes | None
     if isinstance(source, bytes):
@@ -26,10 +28,20 @@ def read(source: Source, options: ReadOptions, base: Path | None, every_column: 
         name, place = str(source), base / Path(source).expanduser()
     with named(name):
         found = FileReader(options, base, every_column).read(place)
-    others = {
-        entry: _other_file(entry, options, base) for entry in options.exog if entry not in found[0].exog
-    }
-    return [_prices(readings, name, options, others) for readings in found]
+    own = longest(found).exog
+    others = {entry: _other_file(entry, options, base) for entry in options.exog if entry not in own}
+    return {readings.name: _prices_or_refusal(readings, name, options, others) for readings in found}
+
+
+def _prices_or_refusal(
+    readings: Readings, source: str, options: ReadOptions, others: dict[str, Readings]
+) -> Prices | ValueError:
+    if readings.refusal:
+        return ValueError(f"{source}: {readings.refusal}")
+    try:
+        return _prices(readings, source, options, others)
+    except ValueError as error:
+        return error
 
 
 def _other_file(entry: str, options: ReadOptions, base: Path) -> Readings:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from monitor.readers.errors import NoRows, quoted
+from monitor.readers.errors import NoRows, listed, quoted
 from monitor.readers.options import ReadOptions
 from monitor.readers.splitting import TEXT
 from monitor.readers.table import Numbers, Table
@@ -30,6 +30,8 @@ class Readings:
     zoned: bool = False
     remarks: list[str] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
+    refusal: ValueError | None = None
+    """Why this column, one of several, has no values."""
 
     def keep(self, chosen: np.ndarray | slice) -> None:
         self.values = self.values[chosen]
@@ -55,6 +57,26 @@ class Readings:
         self.skip(int((~inside).sum()), "outside the dates asked for")
         self.keep(inside)
         return inside
+
+
+def longest(found: list[Readings]) -> Readings:
+    return max(found, key=lambda readings: len(readings.values))
+
+
+def take_columns(table: Table) -> list[Readings]:
+    """Each value column, with the reason if it cannot be read. That is raised if none can."""
+    found = []
+    for column in table.values:
+        try:
+            found.append(take_readings(table, column))
+        except ValueError as error:
+            # A separator at the end of each line makes a column with no name and no values.
+            if table.header.label(column) or not isinstance(error, NoRows):
+                found.append(Readings(table.header.names[column], np.empty(0), {}, refusal=error))
+    if any(readings.refusal is None for readings in found):
+        return found
+    faults = (each.refusal for each in found if each.refusal and not isinstance(each.refusal, NoRows))
+    raise next(faults, NoRows(f"none of its columns ({listed(table.header.names)}) has values"))
 
 
 def take_readings(table: Table, column: int) -> Readings:

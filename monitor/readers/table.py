@@ -12,7 +12,7 @@ from monitor.readers.columns import (
     Sample,
     find_time_columns,
     find_value_column,
-    numeric_columns,
+    series_columns,
     with_bar_names,
 )
 from monitor.readers.errors import NoRows, listed, quoted
@@ -110,9 +110,7 @@ class Table:
         taken |= {*self.time.columns, *(column for column, _ in body.conditions)}
         free = [column for column in sample.columns if column not in taken]
         if every_column:
-            self.values = sorted(
-                numeric_columns(sample, free) + [n for n in free if sample.kinds[n] == EMPTY]
-            )
+            self.values = series_columns(sample, free)
         else:
             self.values = asked or [find_value_column(sample, free)]
         self.thai = words.is_thai(" ".join(self.header.labels))

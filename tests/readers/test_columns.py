@@ -57,9 +57,24 @@ def test_every_column_of_a_wide_file():
         "late": 1,
     }
     found = read_columns(WIDE.encode(), ReadOptions(exog=("silver",)))
-    assert list(found) == ["Gold"]
+    assert list(found) == ["Gold", "empty"]
+    assert "'empty' has no values" in str(found["empty"])
     assert_series(found["Gold"])
     assert list(found["Gold"].exog) == ["Silver"]
+
+
+@pytest.mark.parametrize("spoilt", [5, 40, 55])
+def test_a_garbled_column_is_refused_alone(spoilt):
+    rows = (f"{1900 + n}-01-01,{n}.5{'x3' * (n < spoilt)},{n}.25,\n" for n in range(60))
+    found = read_columns(("date,bad,good,\n" + "".join(rows)).encode())
+    assert list(found) == ["bad", "good"]
+    assert "in 'bad', line 2 ('0.5x3')" in str(found["bad"])
+    assert found["good"].series.tolist() == [n + 0.25 for n in range(60)]
+
+
+def test_a_fault_in_every_column_is_the_files():
+    with pytest.raises(ValueError, match="conflicting duplicates"):
+        read_columns(b"date,a,b\n2024-01-01,1.5,2.5\n2024-01-01,3.5,4.5\n2024-01-02,1.5,2.5\n")
 
 
 def test_a_long_file_names_the_condition_that_it_needs():

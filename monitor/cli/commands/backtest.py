@@ -3,6 +3,7 @@ from typing import Annotated, Any
 
 import typer
 
+from monitor.cli.fleets import Jobs, Scheduler
 from monitor.cli.groups import option_group
 from monitor.cli.monitors import load_monitor, print_backtest, refuse_overwrite, warn
 from monitor.cli.output import AsJson, note, print_json, progress_bar
@@ -11,11 +12,20 @@ from monitor.options import Options
 from monitor.readers import ReadOptions
 
 
-@option_group("reading", ReadOptions)
+@option_group("reading", ReadOptions, omit=["column"])
 @option_group("options", Options)
 def command(
-    file: Annotated[str, typer.Argument(metavar="FILE", help="The prices, or - for standard input.")],
+    files: Annotated[
+        list[str], typer.Argument(metavar="FILE...", help="The prices, or - for standard input.")
+    ],
     *,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="C", help="The value column: a name in any case, or a position from 1. May be repeated."
+        ),
+    ] = None,
+    all_columns: Annotated[bool, typer.Option("--all-columns", help="Take every column of numbers.")] = False,
     train: Annotated[
         str | None,
         typer.Option(
@@ -27,8 +37,12 @@ def command(
         Path | None,
         typer.Option(metavar="F.json", help="Use this saved monitor on the readings after its last."),
     ] = None,
-    steps: Annotated[Path | None, typer.Option(metavar="F.csv", help="Write every step here.")] = None,
-    report: Annotated[Path | None, typer.Option(metavar="F.html", help="Write a report here.")] = None,
+    steps: Annotated[
+        Path | None, typer.Option(metavar="F.csv", help="Write every step here; for many series, a folder.")
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="F.html", help="Write a report here; for many series, a folder.")
+    ] = None,
     inject: Annotated[
         str | None,
         typer.Option(metavar="CHANGE", help="Add a known change: jump:size=5, drift:size=1 or noise:size=2."),
@@ -37,31 +51,65 @@ def command(
         str | None,
         typer.Option(metavar="N|DATE", help="Where the change starts (default right after the history)."),
     ] = None,
+    fleet_arl0: Annotated[
+        str | None, typer.Option(metavar="TARGET", help="As --arl0, for a false alarm in any of the series.")
+    ] = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
     options: dict[str, Any],
     reading: dict[str, Any],
 ) -> None:
-    """Fit the start of a file, monitor the rest, and list the signals."""
+    """Fit the start of a file, monitor the rest, and list the signals. Many series get one summary."""
+    from monitor.fleet.target import with_fleet_target
+
+    Options.parse(with_fleet_target(options, fleet_arl0, 1))
+    columns = column or []
+    arguments = {"train": train, "inject": inject, "inject_at": inject_at}
+    if len(files) == 1 and len(columns) <= 1 and not all_columns:
+        if jobs > 1 or scheduler:
+            note("There is one series, so it runs in this process.")
+        reading["column"] = columns[0] if columns else None
+        arguments |= with_fleet_target(options, fleet_arl0, 1)
+        return _backtest_one(files[0], reading, arguments, load, steps, report, as_json)
+
+    from monitor.cli.fleet_backtest import backtest_fleet, refuse_files
+    from monitor.fleet.members import count_readable, read_members
+    from monitor.parallel import open_crew
+
+    if load:
+        raise ValueError("--load: a saved monitor is of one series, so give one file and one column")
+    if columns and all_columns:
+        raise ValueError("--all-columns takes every column, so leave out --column")
+    read_options = ReadOptions.parse(reading)
+    folders = {kind: path for kind, path in (("steps", steps), ("report", report)) if path}
+    refuse_files(folders)
+    with open_crew(jobs, scheduler) as crew:
+        with progress_bar("Reading") as progress:
+            members = read_members(files, columns, all_columns, read_options, crew, progress)
+        arguments |= with_fleet_target(options, fleet_arl0, count_readable(members) or 1)
+        return backtest_fleet(members, arguments, folders, crew, as_json)
+
+
+def _backtest_one(
+    file: str,
+    reading: dict[str, Any],
+    arguments: dict[str, Any],
+    load: Path | None,
+    steps: Path | None,
+    report: Path | None,
+    as_json: bool,
+) -> None:
     from monitor.core.backtest import backtest
     from monitor.readers.writing import write_csv
 
-    Options.parse(options)
     refuse_overwrite(file, steps, report)
     monitor = load_monitor(load) if load else None
     if monitor and monitor.exog_names:
         reading.setdefault("exog", list(monitor.exog_names))
     prices = read_file(file, reading)
     with progress_bar("Monitoring") as progress:
-        result = backtest(
-            prices.series,
-            train,
-            prices.exog,
-            monitor=monitor,
-            inject=inject,
-            inject_at=inject_at,
-            progress=progress,
-            **options,
-        )
+        result = backtest(prices.series, exog=prices.exog, monitor=monitor, progress=progress, **arguments)
     warn(result.warnings)
     if steps:
         write_csv(result.to_frame(), steps)

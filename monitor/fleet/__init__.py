@@ -1,0 +1,1 @@
+"""Many series at once: their shared target, their backtests and their totals."""

@@ -1,0 +1,52 @@
+"""The backtests of a fleet. A job carries its prices out and its pages back, so a worker needs no files."""
+
+import io
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from monitor.fleet.members import Member
+from monitor.fleet.totals import Line
+from monitor.parallel import Crew, Failure
+from monitor.readers import Prices
+from monitor.readers.writing import write_csv
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`summary` is that of the series' own backtest. `documents` holds the `steps` and `report` asked for."""
+
+    line: Line
+    summary: dict[str, Any] = field(default_factory=dict)
+    documents: dict[str, str] = field(default_factory=dict)
+
+
+def run_backtests(
+    members: Sequence[Member], arguments: dict[str, Any], documents: Sequence[str], crew: Crew
+) -> Iterator[Outcome]:
+    """One outcome for each member, in order. `arguments` are those of `backtest`."""
+    results = crew.map(
+        partial(_backtest, member.name, member.prices, arguments, documents)
+        for member in members
+        if isinstance(member.prices, Prices)
+    )
+    for member in members:
+        result = member.prices if isinstance(member.prices, Failure) else next(results)
+        yield Outcome(Line(member.name, result.reason)) if isinstance(result, Failure) else result
+
+
+def _backtest(name: str, prices: Prices, arguments: dict[str, Any], wanted: Sequence[str]) -> Outcome:
+    from monitor.core.backtest import backtest
+
+    result = backtest(prices.series.rename(name), exog=prices.exog, **arguments)
+    documents = {}
+    if "steps" in wanted:
+        write_csv(result.to_frame(), text := io.StringIO())
+        documents["steps"] = text.getvalue()
+    if "report" in wanted:
+        documents["report"] = result.to_html()
+    summary, monitor = result.summary(), result.first_monitor
+    model, arl0 = summary["model"]["name"], monitor.limits.arl0
+    line = Line(name, None, result.monitored, result.signals, model, arl0, monitor.pace)
+    return Outcome(line, summary, documents)
