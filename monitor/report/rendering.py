@@ -47,6 +47,7 @@ def _environment() -> Environment:
         auto_reload=False,
     )
     environment.globals.update(asset=_asset, content_policy=content_policy, svg=svg, drawing=drawing)
-    filters = (words.count, words.figure, words.price, words.statistic, words.chance, words.moment, svg.percent)
-    environment.filters.update({each.__name__: each for each in filters}, duration=describe_duration)
+    filters = ("age", "chance", "count", "figure", "moment", "price", "statistic")
+    environment.filters.update({name: getattr(words, name) for name in filters})
+    environment.filters.update(duration=describe_duration, percent=svg.percent)
     return environment

@@ -22,7 +22,11 @@ def residual_plots(residuals: Array, law: "Law") -> list[Plot]:
     if len(residuals) < FEWEST:
         return []
     usual = law.quantiles(_USUAL_LOGITS)
-    return [_quantiles(residuals, law), _histogram(residuals, law, usual), _correlation(residuals.clip(*usual))]
+    return [
+        _quantiles(residuals, law),
+        _histogram(residuals, law, usual),
+        _correlation(residuals.clip(*usual)),
+    ]
 
 
 def _quantiles(residuals: Array, law: "Law") -> Plot:

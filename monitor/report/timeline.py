@@ -1,7 +1,7 @@
 """A stretch of one series as plots: its values, and under them each chart with its limits."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta, tzinfo
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -41,7 +41,8 @@ class Flag(NamedTuple):
 class Timeline:
     """One row an observation. `seconds` is NaN without times, and the other columns where nothing was judged.
 
-    `numbers` are the signals' `index`. `shaded` names a stretch of rows: its first, its last and a label.
+    `numbers` count as a signal's `index` does. `centre` is the mean of what the charts are fed. `shaded` names
+    a stretch of rows: its first, its last and a label.
     """
 
     numbers: Any
@@ -51,6 +52,7 @@ class Timeline:
     statistics: Mapping[str, Array] = field(default_factory=dict)
     limits: Sequence[Array] = ()
     flags: Sequence[Flag] = ()
+    centre: float = 1.0
     shaded: tuple[int, int, str] | None = None
 
     @classmethod
@@ -73,42 +75,45 @@ class Timeline:
             np.where(np.isfinite(values), values, np.nan),
             {name: spread_out(column) for name, column in steps.statistics.items()},
             [spread_out(steps.lower), spread_out(steps.upper)],
-            [Flag(signal.index, signal.direction) for signal in result.signals],
+            _flags(steps),
+            result.first_monitor.limits.input_mean,
             (0, result.train - 1, "history") if result.train else None,
         )
 
     @classmethod
     def of_recent(
-        cls,
-        recent: "Columns",
-        limits: "Limits | None",
-        signals: Sequence[Mapping[str, Any]] = (),
-        new: "Steps | None" = None,
+        cls, recent: "Columns", limits: "Limits | None", signals: Sequence[Mapping[str, Any]] = ()
     ) -> "Timeline":
-        """Stored observations against the present limits, and then any `new` steps against their own."""
-        earlier = recent.index < (new.index[0] if new else np.inf)
-        count = int(earlier.sum())
-
-        def joined(stored: Any, later: Any) -> Array:
-            return np.concatenate([np.broadcast_to(stored, earlier.shape)[earlier], later])
-
-        present = [np.nan if each is None else each for each in (limits.lower, limits.upper)] if limits else []
+        """Stored observations against the present limits."""
+        plain = cls(recent.numbers, recent.seconds, UTC if recent.aware else None, recent.values)
+        if limits is None:
+            return plain
         # A series that started afresh numbers its observations anew, and its old alerts stay.
-        stored = set(zip(recent.index[earlier].tolist(), recent.value[earlier].tolist(), strict=True))
-        flags = [Flag(s["index"], s["direction"]) for s in signals if (s["index"], s["value"]) in stored]
-        zone = UTC if recent.aware else None
-        if not new:
-            bounds = [np.full(count, each) for each in present]
-            return cls(recent.index, recent.seconds, zone, recent.value, recent.statistics, bounds, flags)
-        return cls(
-            joined(recent.index, new.index),
-            joined(recent.seconds, _clock(new.time, len(new))[0]),
-            zone,
-            joined(recent.value, new.value),
-            {name: joined(recent.statistics[name], column) for name, column in new.statistics.items()},
-            [joined(*pair) for pair in zip(present, (new.lower, new.upper), strict=True)],
-            flags + [Flag(signal.index, signal.direction) for signal in new.signals],
-            (max(count - 1, 0), count + len(new) - 1, "new in this check"),
+        stored = dict(zip(recent.numbers.tolist(), recent.values.tolist(), strict=True))
+        return replace(
+            plain,
+            statistics=recent.statistics,
+            limits=[np.full(len(recent.values), each, float) for each in (limits.lower, limits.upper)],
+            flags=[Flag(s["index"], s["direction"]) for s in signals if stored.get(s["index"]) == s["value"]],
+            centre=limits.input_mean,
+        )
+
+    def ending_with(self, new: "Steps") -> "Timeline":
+        """These steps, against their own limits, in place of the rows from their first on."""
+        kept = int(np.searchsorted(self.numbers, new.index[0]))
+
+        def joined(earlier: Array, later: Array) -> Array:
+            return np.concatenate([earlier[:kept], later])
+
+        return replace(
+            self,
+            numbers=joined(self.numbers, new.index),
+            seconds=joined(self.seconds, _clock(new.time, len(new))[0]),
+            values=joined(self.values, new.value),
+            statistics={name: joined(self.statistics[name], later) for name, later in new.statistics.items()},
+            limits=[joined(*pair) for pair in zip(self.limits, (new.lower, new.upper), strict=True)],
+            flags=[*(flag for flag in self.flags if flag.number < new.index[0]), *_flags(new)],
+            shaded=(max(kept - 1, 0), kept + len(new) - 1, "new in this check"),
         )
 
     def plots(self, title: str = "Values") -> list[Plot]:
@@ -132,7 +137,8 @@ class Timeline:
     def _chart(self, name: str, column: Array, x: Array, scale: Scale) -> Plot:
         limits = [np.where(np.isfinite(limit), limit, np.nan) for limit in self.limits]
         limits = [limit for limit in limits if not np.isnan(limit).all()]
-        plot = Plot(_CHART_TITLES.get(name, name), scale, _chart_scale(column[~np.isnan(column)], limits))
+        height = _chart_scale(column, limits, self.centre, name != "observations")
+        plot = Plot(_CHART_TITLES[name], scale, height)
         plot.line(x, column, MUTED)
         for limit in limits:
             known = np.flatnonzero(~np.isnan(limit))
@@ -167,16 +173,16 @@ class Timeline:
         return x, Scale(x[0] - room, x[-1] + room, label + f" ({zone})" * bool(self.zone), zone)
 
 
-def _chart_scale(statistics: Array, limits: list[Array]) -> Scale:
-    """The limits and the usual statistics stay readable, however far a few of them go."""
-    bounds = [end(limit) for limit in limits for end in (np.nanmin, np.nanmax)]
-    finite = statistics[np.isfinite(statistics)]
-    usual = np.quantile(finite, [0.1, 0.5, 0.9], method="nearest").tolist() if len(finite) else bounds
-    nearest = min((abs(each - bound) for each in usual for bound in bounds), default=0.0)
-    plausible = 20 * max(nearest if len(finite) > 20 else 0.0, *np.abs(bounds), 0.0) or np.inf
-    core = [*bounds, *(each for each in usual if abs(each) <= plausible)]
-    reach = 1.2 * np.ptp(core) or abs(core[0]) or 1.0
-    shown = np.clip([statistics.min(), statistics.max()], min(core) - reach, max(core) + reach)
+def _flags(steps: "Steps") -> list[Flag]:
+    return [Flag(signal.index, signal.direction) for signal in steps.signals]
+
+
+def _chart_scale(statistics: Array, limits: list[Array], centre: float, on_scores: bool) -> Scale:
+    """The limits stay readable, however far the statistics go."""
+    core = [centre, *(end(limit) for limit in limits for end in (np.nanmin, np.nanmax))]
+    # Scores have a standard deviation of 1, even if a small target puts the limit right by their mean.
+    reach = 1.5 * max(np.ptp(core), float(on_scores))
+    shown = np.clip([np.nanmin(statistics), np.nanmax(statistics)], min(core) - reach, max(core) + reach)
     return Scale.around([*core, *shown])
 
 
@@ -184,4 +190,4 @@ def _clock(times: Any, count: int) -> tuple[Array, tzinfo | None]:
     """Seconds since 1970 and the zone of a pandas index. Any other labels are no times."""
     if not hasattr(times, "tz"):
         return np.full(count, np.nan), None
-    return (times.values.astype("M8[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "s"), times.tz
+    return times.as_unit("us").asi8 / 1e6, times.tz

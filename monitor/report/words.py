@@ -4,6 +4,8 @@ import math
 from datetime import datetime, timedelta
 from typing import Any
 
+from monitor.durations import describe_duration
+
 # Times its limit.
 _OFF_THE_SCALE = 1e4
 
@@ -27,11 +29,18 @@ def price(number: float | None) -> str:
 
 
 def statistic(number: float, limit: float) -> str:
-    return figure(number) if abs(number) < _OFF_THE_SCALE * max(abs(limit), 1.0) else "off the scale"
+    if not abs(number) < _OFF_THE_SCALE * max(abs(limit), 1.0):
+        return "off the scale"
+    return f"{number:.3f}" if 0.1 <= abs(limit) < 100 else figure(number, 6)
 
 
 def chance(p_value: float) -> str:
     return "< 0.001" if p_value <= 0.001 else f"{p_value:.2g}"
+
+
+def age(time: str, now: datetime) -> str:
+    seconds = (now - datetime.fromisoformat(time)).total_seconds()
+    return "just now" if seconds < 1 else f"{describe_duration(round(seconds))} ago"
 
 
 def moment(time: Any, index: int | None = None) -> str:

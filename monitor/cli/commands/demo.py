@@ -8,9 +8,9 @@ from monitor.cli.output import note, say
 
 
 def command(
-    plot: Annotated[Path, typer.Option(metavar="FILE", help="Save the chart here: .png, .svg or .pdf.")] = Path(
-        "ewmon-demo.png"
-    ),
+    plot: Annotated[
+        Path, typer.Option(metavar="FILE", help="Save the chart here: .png, .svg or .pdf.")
+    ] = Path("ewmon-demo.png"),
 ) -> None:
     """Fit real oil prices, monitor the years after, and draw the chart."""
     from arch.data import wti
@@ -28,5 +28,7 @@ def command(
     try:
         save(result.plot(), plot)
     except OSError as error:
-        raise OSError(f"cannot save the chart as {plot}: {error.strerror}. Name another with --plot") from None
+        raise OSError(
+            f"cannot save the chart as {plot}: {error.strerror}. Name another with --plot"
+        ) from None
     note(f"\nSaved the chart as {plot}")

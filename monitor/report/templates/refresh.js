@@ -1,0 +1,24 @@
+"use strict";
+// Fetches this page again and swaps its live parts, which leaves the scroll and the search box alone.
+const EVERY = 3000, PATIENCE = 15000;
+
+async function refresh() {
+  const address = location.origin + location.pathname + location.search;
+  const answer = await fetch(address, { signal: AbortSignal.timeout(PATIENCE) });
+  if (!answer.ok) throw new Error(answer.statusText);
+  const fresh = new DOMParser().parseFromString(await answer.text(), "text/html");
+  for (const part of document.querySelectorAll("[data-live]")) {
+    const inUse = part.querySelector(":focus-visible") ||
+      (!getSelection().isCollapsed && getSelection().containsNode(part, true));
+    if (!inUse) part.replaceWith(fresh.getElementById(part.id));
+  }
+}
+
+async function keepRefreshing() {
+  if (!document.hidden) {
+    document.getElementById("lost").hidden = await refresh().then(() => true, () => false);
+  }
+  setTimeout(keepRefreshing, EVERY);
+}
+
+setTimeout(keepRefreshing, EVERY);
