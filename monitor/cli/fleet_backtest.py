@@ -1,16 +1,18 @@
 """`ewmon backtest` for many series."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from monitor.cli.fleets import print_summary, raise_failures
+from monitor.cli.monitors import warn
 from monitor.cli.output import note, print_json, progress_bar
 from monitor.fleet.backtests import Outcome, run_backtests
 from monitor.fleet.filenames import safe_stems
 from monitor.fleet.members import Member
 from monitor.fleet.totals import Line, Totals
-from monitor.parallel import Crew, Failure, attempt
+from monitor.parallel import Crew
 from monitor.readers import Prices
 
 _SUFFIXES = {"steps": ".steps.csv", "report": ".report.html"}
@@ -31,28 +33,25 @@ def backtest_fleet(
 ) -> None:
     """`folders` says where the `steps` and the `report` go, if they are wanted."""
     places = _places(members, folders)
-    lines, records = [], []
+    outcomes: list[Outcome] = []
     with progress_bar("Backtesting") as progress:
         progress(0, len(members))
-        outcomes = run_backtests(members, arguments, list(folders), crew)
-        for member, paths, outcome in zip(members, places, outcomes, strict=True):
-            line, record = _take(member, outcome, paths)
-            lines.append(line)
-            records.append(record)
-            progress(len(lines), len(members))
-    for record in records:
-        if record["read"]:
-            note(record["read"])
-        for warning in record.get("warnings", []):
-            note(f"Warning: {record['name']}: {warning}")
+        results = run_backtests(members, arguments, [*folders, *["summary"] * as_json], crew)
+        for outcome, paths in zip(results, places, strict=True):
+            outcomes.append(_written(outcome, paths))
+            progress(len(outcomes), len(members))
+    for member, outcome in zip(members, outcomes, strict=True):
+        if isinstance(member.prices, Prices):
+            note(member.prices.summary)
+        warn(f"{member.name}: {warning}" for warning in outcome.warnings)
+    lines = [outcome.line for outcome in outcomes]
+    totals = Totals.of(lines)
     for kind, folder in folders.items():
-        note(
-            f"Wrote the {kind} of {sum(kind in record['written'] for record in records):,} series to {folder}"
-        )
+        note(f"Wrote the {kind} of {totals.series - totals.failed:,} series to {folder}")
     if as_json:
-        print_json({"fleet": Totals.of(lines).to_dict(), "series": records})
+        print_json({"fleet": totals.to_dict(), "series": list(map(_record, members, outcomes, places))})
     else:
-        print_summary(lines, [_remark(record) for record in records])
+        print_summary(lines, list(map(_remark, outcomes)))
     raise_failures(lines)
 
 
@@ -69,35 +68,34 @@ def _places(members: Sequence[Member], folders: Mapping[str, Path]) -> list[dict
     return places
 
 
-def _take(member: Member, outcome: Outcome, paths: Mapping[str, Path]) -> tuple[Line, dict[str, Any]]:
-    """Write the series' documents, and give its line of the table and its part of the JSON."""
-
-    def write() -> dict[str, str]:
+def _written(outcome: Outcome, paths: Mapping[str, Path]) -> Outcome:
+    """The outcome without its documents, which are now on disk."""
+    try:
         for kind, text in outcome.documents.items():
             paths[kind].write_text(text, encoding="utf-8", newline="")
-        return {kind: str(paths[kind]) for kind in outcome.documents}
+    except OSError as error:
+        return Outcome(Line(outcome.line.name, f"{paths[kind]}: {error.strerror}"))
+    return replace(outcome, documents={})
 
-    written = attempt(write)
-    if isinstance(written, Failure):
-        outcome, written = Outcome(Line(member.name, written.reason)), {}
-    return outcome.line, {
+
+def _record(member: Member, outcome: Outcome, paths: Mapping[str, Path]) -> dict[str, Any]:
+    return {
         "name": member.name,
         "file": member.file,
         "column": member.column,
-        "read": member.prices.summary if isinstance(member.prices, Prices) else None,
         "error": outcome.line.error,
-        "written": written,
+        "written": {} if outcome.line.error else {kind: str(path) for kind, path in paths.items()},
         "monitored": 0,
         "signals": [],
         **outcome.summary,
     }
 
 
-def _remark(record: dict[str, Any]) -> str:
+def _remark(outcome: Outcome) -> str:
     remarks = []
-    if injection := record.get("injection"):
-        delay = injection["delay"]
+    if outcome.injection:
+        delay = outcome.injection.delay
         remarks.append(f"change found at its observation {delay:,}" if delay else "change not found")
-    if count := len(record.get("warnings", [])):
+    if count := len(outcome.warnings):
         remarks.append(f"{count} warning{'s' * (count > 1)}")
     return ", ".join(remarks)

@@ -4,7 +4,7 @@ import io
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from monitor.fleet.members import Member
 from monitor.fleet.totals import Line
@@ -12,22 +12,27 @@ from monitor.parallel import Crew, Failure
 from monitor.readers import Prices
 from monitor.readers.writing import write_csv
 
+if TYPE_CHECKING:
+    from monitor.core.backtest import Injection
+
 
 @dataclass(frozen=True)
 class Outcome:
-    """`summary` is that of the series' own backtest. `documents` holds the `steps` and `report` asked for."""
+    """`summary` and `documents` (the text of `steps` and `report`) are empty unless they were wanted."""
 
     line: Line
+    warnings: Sequence[str] = ()
+    injection: "Injection | None" = None
     summary: dict[str, Any] = field(default_factory=dict)
     documents: dict[str, str] = field(default_factory=dict)
 
 
 def run_backtests(
-    members: Sequence[Member], arguments: dict[str, Any], documents: Sequence[str], crew: Crew
+    members: Sequence[Member], arguments: dict[str, Any], wanted: Sequence[str], crew: Crew
 ) -> Iterator[Outcome]:
     """One outcome for each member, in order. `arguments` are those of `backtest`."""
     results = crew.map(
-        partial(_backtest, member.name, member.prices, arguments, documents)
+        partial(_backtest, member.name, member.prices, arguments, wanted)
         for member in members
         if isinstance(member.prices, Prices)
     )
@@ -46,7 +51,9 @@ def _backtest(name: str, prices: Prices, arguments: dict[str, Any], wanted: Sequ
         documents["steps"] = text.getvalue()
     if "report" in wanted:
         documents["report"] = result.to_html()
-    summary, monitor = result.summary(), result.first_monitor
-    model, arl0 = summary["model"]["name"], monitor.limits.arl0
+    monitor = result.first_monitor
+    model, arl0 = monitor._fitted.model.label, monitor.limits.arl0
     line = Line(name, None, result.monitored, result.signals, model, arl0, monitor.pace)
-    return Outcome(line, summary, documents)
+    # The summary's range of the real ARL0 can cost more than the backtest.
+    summary = result.summary() if "summary" in wanted else {}
+    return Outcome(line, result.warnings, result.injection, summary, documents)

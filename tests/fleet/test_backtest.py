@@ -1,5 +1,6 @@
 import io
-import json
+import re
+import shutil
 import sys
 from pathlib import Path
 
@@ -22,7 +23,7 @@ def backtest(ewmon, wide):
 
 
 def names(outcome):
-    return [series["name"] for series in json.loads(outcome.out)["series"]]
+    return [line.split()[0] for line in outcome.out.partition("\n\n")[0].splitlines()[1:]]
 
 
 def test_each_series_is_as_in_its_own_backtest(backtest):
@@ -49,9 +50,9 @@ def test_series_are_named_by_what_tells_them_apart(backtest, wide, monkeypatch):
     Path("old").mkdir()
     for path in ("old/wide.csv", "other.csv"):
         wide.to_csv(path)
-    columns = ["--column=gold", "--column=TIN", "--column=2", "--json"]
+    columns = ["--column=gold", "--column=TIN", "--column=2"]
     assert names(backtest("wide.csv", "./wide.csv", *columns)) == ["gold", "tin"]
-    assert names(backtest("wide.csv", "other.csv", "--column=tin", "--json")) == ["wide", "other"]
+    assert names(backtest("wide.csv", "other.csv", "--column=tin")) == ["wide", "other"]
     assert names(backtest("wide.csv", "old/wide.csv", *columns))[1:3] == ["wide.csv:tin", "old/wide.csv:gold"]
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(Path("wide.csv").read_bytes())))
     outcome = backtest("-", *columns)
@@ -73,10 +74,10 @@ def test_a_bad_series_is_one_line(backtest, wide):
 def test_a_fleets_target_is_the_rate_of_its_false_alarms(ewmon, tmp_path):
     frame = pd.DataFrame({f"s{seed}": prices(8000, seed) for seed in range(20)})
     frame.to_csv(tmp_path / "many.csv")
-    arguments = [*FLAGS, "--all-columns", "--train=4000", "--fleet-arl0=10", "--json"]
-    fleet = ewmon("backtest", tmp_path / "many.csv", *arguments).json()["fleet"]
-    assert fleet["expected_false_alarms"] == pytest.approx(400)
-    assert abs(fleet["signals"] - 400) < 4 * np.sqrt(400)
+    arguments = [*FLAGS, "--all-columns", "--train=4000", "--fleet-arl0=10"]
+    printed = ewmon("backtest", tmp_path / "many.csv", *arguments).out
+    signals = re.search(r"(\d+) signals in 80,000 observations. About 400 would", printed)[1]
+    assert abs(int(signals) - 400) < 4 * np.sqrt(400)
 
 
 def test_a_fleets_duration_holds_across_paces(backtest, wide):
@@ -90,18 +91,23 @@ def test_a_fleets_duration_holds_across_paces(backtest, wide):
 
 def test_processes_and_a_cluster_that_loses_a_worker_give_the_serial_results(backtest, cluster, monkeypatch):
     pd.DataFrame({f"s{seed}": prices(600, seed) for seed in range(40)}).to_csv("many.csv")
-    arguments = ["many.csv", "gone.csv", "--all-columns", "--arl0=50", "--steps=steps", "--json"]
-    serial, take = backtest(*arguments), fleet_backtest._take
-    assert len(names(serial)) == 41
-    assert backtest(*arguments, "--jobs=2") == serial
+    arguments = ["many.csv", "gone.csv", "--all-columns", "--arl0=50", "--steps=steps"]
 
-    def take_and_kill(member, *rest):
-        if member.column == "s10":
+    def run(*flags):
+        shutil.rmtree("steps", ignore_errors=True)
+        return backtest(*arguments, *flags), {path: path.read_text() for path in Path("steps").iterdir()}
+
+    serial, write = run(), fleet_backtest._written
+    assert (len(names(serial[0])), len(serial[1])) == (41, 40)
+    assert run("--jobs=2") == serial
+
+    def write_and_kill(outcome, paths):
+        if outcome.line.name == "many:s10":
             cluster.kill_worker()
-        return take(member, *rest)
+        return write(outcome, paths)
 
-    monkeypatch.setattr(fleet_backtest, "_take", take_and_kill)
-    assert backtest(*arguments, "--scheduler", cluster.address) == serial
+    monkeypatch.setattr(fleet_backtest, "_written", write_and_kill)
+    assert run("--scheduler", cluster.address) == serial
     assert len(cluster.workers) == 1
 
 
@@ -123,6 +129,15 @@ def test_processes_and_a_cluster_that_loses_a_worker_give_the_serial_results(bac
 def test_mistakes_are_refused_before_any_backtest(backtest, flags, message):
     outcome = backtest("wide.csv", "--all-columns", *flags)
     assert (outcome.status, outcome.out) == (2, "") and message in outcome.err
+
+
+def test_each_series_gets_a_report_under_a_safe_name(backtest, wide):
+    wide[["gold", "tin"]].set_axis(["../<b>gold", "tin"], axis=1).to_csv("wide.csv")
+    Path("pages/tin.report.html").mkdir(parents=True)
+    outcome = backtest("wide.csv", "--all-columns", "--report=pages", "--inject=jump:size=50")
+    _, gold, tin, *_ = outcome.out.splitlines()
+    assert "change found at its observation 1" in gold and "failed: pages/tin.report.html" in tin
+    assert "../&lt;b&gt;gold" in Path("pages/b_gold.report.html").read_text()
 
 
 def test_a_file_being_read_is_not_overwritten(backtest, wide):
