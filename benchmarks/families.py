@@ -84,7 +84,7 @@ SIMULATED = {
 
 
 def shuffled_families(folder):
-    """Each daily column's real log returns in random order, which keeps their shape and removes real changes."""
+    """Each daily column's real log returns in random order: their shape stays, and real changes go."""
     families = {}
     for name in DAILY_FILES:
         for column, prices in pd.read_csv(Path(folder) / name, index_col=0).items():

@@ -132,7 +132,7 @@ def _remark_on_law(
 
 
 def _blurred(values: Array, share: float) -> Array:
-    """Add this share of the usual size as normal noise: evenly spread, so that the fit draws nothing at random."""
+    """Add this share of the usual size as normal noise, spread evenly and not drawn at random."""
     from scipy.special import ndtri
 
     evenly = (0.5 + np.arange(len(values)) * (5**0.5 - 1) / 2) % 1
@@ -140,7 +140,7 @@ def _blurred(values: Array, share: float) -> Array:
 
 
 def _unlike_laplace(values: Array) -> str:
-    """Two faults that the tests of absolute values barely see, and that cause false alarms; empty if neither."""
+    """Either of two costly faults that the tests of absolute values barely see; empty if neither."""
     centred, error = values - values.mean(), 1 / math.sqrt(len(values))
     sizes = np.abs(centred)
     if abs(np.median(centred)) > 2 * error * sizes.mean():

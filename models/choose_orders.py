@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.edge import fit_edge
+from models.edge import EdgeFit, fit_edge
 from models.equation import Array, Equation
 from models.regression import Regression
 from models.robust import skewness
@@ -14,7 +14,7 @@ from models.spec import ModelSpec
 from models.volatility import calming_weights
 
 _CALENDAR_PERIODS = (4, 5, 7, 12, 24, 52, 168)
-_SHORTEST_FOR_MA, _SHORTEST_FOR_LONG_MEMORY = 50, 150
+_SHORTEST_FOR_MA, _SHORTEST_FOR_LONG_MEMORY = 100, 150
 # The orders are plain long before this, and the search would only get slower.
 _LONGEST = 5000
 # Long memory that is missed leaves slow swings in the residuals; if it is absent, d comes out near 0.
@@ -22,6 +22,7 @@ _LONG_MEMORY_DISCOUNT = 5.0
 # AR and MA roots that nearly cancel at 1 fit one history's chance swings, and make new ones in the next.
 _CANCELLING_SURCHARGE = 10.0
 _CLOSE_CALL = 15.0
+_SHARP = 0.002
 
 
 class _Orders(NamedTuple):
@@ -39,7 +40,7 @@ def choose_orders(series: Array, exog: Mapping[str, Array], trend: bool) -> tupl
     if period := _season(search.residuals(best)):
         search.period = period
         best = search.descend(best)
-    best = search.settle_memory(best)
+    best = search.by_edge(best)
     reasons = [f"by BIC, it is the best of the {len(search.fitted)} models tried"]
     reasons += ["the history shows long memory"] * best.fractional
     reasons += [f"it repeats every {period} observations"] * bool(best.P or best.Q)
@@ -89,10 +90,23 @@ class _Search:
             + _surcharge(orders, self.equations[orders])
         )
 
-    def settle_memory(self, best: _Orders) -> _Orders:
-        """With one-sided noise, a sharp edge decides a close call between short and long memory."""
-        if self.count < _SHORTEST_FOR_LONG_MEMORY or best == _Orders() or skewness(self.residuals(best)) < 1:
+    def by_edge(self, best: _Orders) -> _Orders:
+        """With one-sided noise, its sharp edge tells models apart where least squares cannot."""
+        if skewness(self.residuals(best)) < 0.7:
             return best
+        if self.count >= _SHORTEST_FOR_LONG_MEMORY:
+            return best if best == _Orders() else self._short_or_long(best)
+        rivals = {
+            orders: self._edge(orders) for orders in [best, *map(_Orders, range(min(self.most_lags, 2) + 1))]
+        }
+        chosen = min(rivals, key=lambda orders: self.count * np.log(rivals[orders].mean) + 4.5 * sum(orders))
+        return chosen if rivals[chosen].tests()["ad"].p_value > _SHARP else best
+
+    def _edge(self, orders: _Orders) -> EdgeFit:
+        regression = replace(self.base, spec=self.spec(orders))
+        return fit_edge(regression, regression.least_squares())
+
+    def _short_or_long(self, best: _Orders) -> _Orders:
         self.residuals(best._replace(p=1, q=0, fractional=True))
         short = min((orders for orders in self.fitted if not orders.fractional), key=self.criterion)
         long = min(
@@ -102,9 +116,7 @@ class _Search:
         )
         if long == short or abs(self.criterion(short) - self.criterion(long)) > _CLOSE_CALL:
             return best
-        regression = replace(self.base, spec=self.spec(short))
-        sharp = fit_edge(regression, regression.least_squares()).tests()["ad"].p_value > 0.002
-        return short if sharp else long
+        return short if self._edge(short).tests()["ad"].p_value > _SHARP else long
 
     def descend(self, orders: _Orders) -> _Orders:
         while True:
@@ -139,7 +151,8 @@ class _Search:
 
 def _surcharge(orders: _Orders, equation: Equation) -> float:
     """Tilts the BIC where one mistake costs many more false alarms than the opposite one."""
-    cancelling = sum(equation.ma) > 0.8 and abs(sum(equation.ar) - sum(equation.ma)) < 0.1
+    persistence, undone = sum(equation.ar), sum(equation.ma)
+    cancelling = undone > 0.8 and (abs(persistence - undone) < 0.1 or (orders.p > 0 and undone > 0.98))
     return _CANCELLING_SURCHARGE * cancelling - _LONG_MEMORY_DISCOUNT * (
         equation.d > 0.05 and sum(orders) > 2
     )

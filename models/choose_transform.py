@@ -35,8 +35,8 @@ class UnitRoot:
     def rejected(self) -> bool:
         """A walk's `count * pull` passes 20 about once in a hundred times, and 60 once in a million."""
         count = len(self.residuals)
-        needed = np.clip(2.2 * count**0.5, min(22, 0.6 * count), 60) * (1.25 if self.trend_statistic else 1)
-        return bool(self.p_value < 0.01 and count * self.pull > needed and self.pull > 0.01)
+        needed = np.clip(2.2 * count**0.5, min(28, 0.7 * count), 60) * (1.25 if self.trend_statistic else 1)
+        return bool(self.p_value < 0.003 and count * self.pull > needed and self.pull > 0.01)
 
 
 def choose_transform(
@@ -141,5 +141,5 @@ def _gain_from_logs(moves: Array, levels: Array) -> float:
     dispersion = max(min(sizes.var() / sizes.mean() ** 2 for sizes in (plain, scaled)), 0.5)
     if calming_weights(moves / relative) is not None:
         # A turbulent spell at a low price is one piece of evidence, not one for each of its days.
-        dispersion *= 10
+        dispersion *= 25
     return float(len(moves) * np.log(plain.mean() / scaled.mean()) / dispersion)

@@ -1,6 +1,6 @@
 """The maximum of the exponential likelihood: the least sum of residuals with none below the edge.
 
-Least squares blurs the sharp edge of exponential noise, and then tests reject noise that is truly exponential.
+Least squares blurs the sharp edge of exponential noise, and then tests reject it wrongly.
 """
 
 from dataclasses import dataclass

@@ -13,8 +13,8 @@ _BLUR = 0.03
 # Tail shapes from lighter than normal to heavier than Student's t(2), with a prior that suits returns.
 _SHAPES = np.linspace(-0.275, 0.725, 21)[:, None]
 _SHAPE_PRIOR = -0.5 * ((_SHAPES - 0.15) / 0.3) ** 2
-# Errors of estimation raise the false-alarm rate more than they lower it. Flattening the law as if it had this
-# many more observations, all uninformative, offsets that on average.
+# Errors of estimation raise the false-alarm rate more than they lower it. Flattening the law, as if
+# this many more observations said nothing, offsets that on average.
 _CAUTION = 6
 _TAIL_KNOTS = np.geomspace(0.3, 1e5, 44)
 
@@ -45,7 +45,7 @@ def fit_empirical(noise: Array) -> Empirical:
 def _tail(excesses: Array, fallback: float) -> tuple[Array, Array]:
     """Distances past the threshold, and the chance that an excess passes each.
 
-    Averaging over the posterior, in place of one best fit, allows for how little a short history says of its tail.
+    Averaging over the posterior allows for how little a short history says of its tail.
     """
     typical = float(np.median(excesses)) if len(excesses) >= 3 else fallback
     spread = 0.3 + 4 / np.sqrt(len(excesses) + 1)

@@ -45,12 +45,13 @@ def fit(history: Array, exog: Mapping[str, Array], request: Request, remarks: Re
     scale, jumps = regression.scale, (prepared.modelled - regression.series)[regression.skipped :]
 
     found = estimate(regression)
-    residuals = regression.residuals(found.coefficients) * scale + jumps
+    standardised = regression.residuals(found.coefficients)
+    residuals = standardised * scale + jumps
     if not usual_size(residuals) > 1e-6 * scale:
         raise ValueError("the model predicts the history exactly, so there is no noise to set limits from")
     edge = fit_edge(regression, found.coefficients)
     noise = choose_noise(residuals, edge, regression, request.noise, request.volatility, remarks)
-    warn_of_break(residuals, noise.values, len(values) - len(residuals), remarks)
+    warn_of_break(regression, standardised, noise, len(values), remarks)
 
     coefficients, lowest = (edge.coefficients, edge.edge) if noise.at_edge else (found.coefficients, 0.0)
     equation = regression.equation(coefficients, lowest)
@@ -111,7 +112,7 @@ def _findings(
 
     if boundary:
         remarks.warn(
-            f"These estimates sit on a boundary of the model, and have no standard error: {', '.join(boundary)}. "
+            f"These estimates sit on a boundary, and have no standard error: {', '.join(boundary)}. "
             "A smaller model or another transform may suit the history better."
         )
     if independence.p_value < 0.01:

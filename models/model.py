@@ -16,7 +16,7 @@ class Model:
     """Noise is the innovation, divided by its volatility if there is a `garch`.
 
     Noise outside `ordinary` is an incident, and the `settling` readings after one are judged leniently.
-    An innovation past `vast` is off the scale however heavy the tails, unless volatility makes it commonplace.
+    An innovation past `vast` is off the scale however heavy the tails, unless volatility explains it.
     """
 
     spec: ModelSpec

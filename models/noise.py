@@ -94,7 +94,7 @@ class Exponential(Law):
 
     def score(self, noise: float) -> tuple[float, float]:
         excess, below = (noise - self.edge) / self.mean, self.below
-        if excess >= 0:
+        if excess >= 0.0:
             up = excess - log1p(-below)
             return up, -log(-expm1(-up))
         down = min(-log(below) - excess * (1 - below) / below, _LARGEST_SCORE)
@@ -142,7 +142,7 @@ class Laplace(Law):
         distance = (noise - self.centre) / self.mean
         far = abs(distance) + _LN2
         near = -log1p(-exp(-far))
-        return (far, near) if distance > 0 else (near, far)
+        return (far, near) if distance > 0.0 else (near, far)
 
     def scores(self, noise: Array) -> tuple[Array, Array]:
         distance = (noise - self.centre) / self.mean

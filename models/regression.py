@@ -183,7 +183,9 @@ class Regression:
 
     def _starts(self, plain: Array) -> list[Array]:
         """Short memory alone; then its rival for the same persistence: long memory, or AR with MA."""
-        short = np.concatenate([plain, np.zeros(self.size - len(plain))])
+        # Not zeros: the optimiser's first stride is in proportion to the start.
+        short = np.concatenate([plain, np.full(self.size - len(plain), 0.05)])
+        short[self.groups["sma"]] *= -1
         short[self.groups["ar"]] *= 0.95
         starts = [short]
         if self.spec.d is None and self.spec.p + self.spec.q:

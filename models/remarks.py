@@ -10,7 +10,7 @@ def _by_position(position: int) -> str:
 
 @dataclass
 class Remarks:
-    """Notes say what was chosen and why; warnings say what to beware of. `when` names a place in the history."""
+    """Notes say what was chosen and why, warnings what to beware of. `when` names a place in the history."""
 
     when: Callable[[int], str] = _by_position
     notes: list[str] = field(default_factory=list)

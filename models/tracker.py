@@ -36,7 +36,7 @@ class Tracker:
             zip(range(_FEW_LAGS), self._of_value.tolist(), self._of_innovation.tolist(), strict=False)
         )
 
-        self.time = int(state["time"])
+        self.time = float(state["time"])
         self.unit = float(state.get("unit", 1.0))
         self.variance = float(state["variance"])
         self._anchor = float(state["anchor"])
@@ -50,7 +50,7 @@ class Tracker:
 
     def state(self) -> dict[str, Any]:
         return {
-            "time": self.time,
+            "time": int(self.time),
             "unit": self.unit,
             "variance": self.variance,
             "anchor": self._anchor,
@@ -71,22 +71,24 @@ class Tracker:
 
     def step(self, value: float, effect: float = 0.0) -> float:
         """The noise in a finite reading, given the exogenous columns' effect on it."""
+        # The hot path: it spells out `_level`, `_prediction` and `_scale`, as each call would add a tenth.
         level = value * self.unit
         if self._logs:
-            if level <= 0:
+            if level <= 0.0:
                 return self._incident(value, effect)
             level = log(level)
         modelled = self.modelled = level - self._anchor
-        prediction = self._const + effect + self._trend * (self.time + 1) + self._carried[0]
+        prediction = self._const + effect + self._trend * (self.time + 1.0) + self._next
         innovation = modelled - prediction
-        scale = sqrt(self.variance) if self._garch else 1.0
+        garch = self._garch
+        scale = 1.0 if garch is None else sqrt(self.variance)
         noise = innovation / scale
-        if self._settling or not self._low < noise < self._high or abs(innovation) > self._vast:
+        if self._settling or not (self._low < noise < self._high and -self._vast <= innovation <= self._vast):
             return self._incident(value, effect)
         self._forecast = self._anchor + prediction + self._mean * scale
         self._advance(modelled, innovation)
-        if self._garch:
-            self.variance = self._garch.after(self.variance, innovation)
+        if garch is not None:
+            self.variance = garch.after(self.variance, innovation)
         return noise
 
     def run(self, values: Array, effects: Array) -> Array:
@@ -137,18 +139,24 @@ class Tracker:
 
     def _advance(self, modelled: float, innovation: float) -> None:
         carried = self._carried
-        if self._size <= _FEW_LAGS:
+        if self._size == 1:
+            _, of_value, of_innovation = self._few[0]
+            self._next = carried[0] = of_value * modelled + of_innovation * innovation
+        elif self._size <= _FEW_LAGS:
             for lag, of_value, of_innovation in self._few:
                 carried[lag] = carried[lag + 1] + of_value * modelled + of_innovation * innovation
+            self._next = carried[0]
         else:
             carried[:-1] = carried[1:] + self._of_value * modelled + self._of_innovation * innovation
-        self.time += 1
+            self._next = float(carried[0])
+        self.time += 1.0
         if self._differences:
             self._anchor += modelled
 
     def _set_carried(self, carried: Array) -> None:
         # A last zero spares the recursion a special case.
         padded = np.append(carried, 0.0)
+        self._next = float(padded[0])
         self._carried: Any = padded.tolist() if self._size <= _FEW_LAGS else padded
 
     def _incident(self, value: float, effect: float) -> float:
@@ -190,7 +198,7 @@ class Tracker:
         expected = self._anchor + self._prediction(effect) + self._mean * scale
         as_bad_tick = self._level(value) - expected
         lasting = (self._of_value + self._of_innovation) * (not self._differences) * surprise
-        as_real_move = as_bad_tick - (surprise if self._differences else lasting[0])
+        as_real_move = as_bad_tick - (surprise if self._differences else float(lasting[0]))
 
         def is_ordinary(deviation: float) -> bool:
             return self._low < deviation / scale + self._mean < self._high
@@ -216,7 +224,7 @@ class Tracker:
         return 10.0**power if abs(power) >= (1 if self._differences else 2) else 0.0
 
     def _prediction(self, effect: float) -> float:
-        return float(self._const + effect + self._trend * (self.time + 1) + self._carried[0])
+        return self._const + effect + self._trend * (self.time + 1.0) + self._next
 
     def _scale(self) -> float:
         return sqrt(self.variance) if self._garch else 1.0

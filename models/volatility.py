@@ -10,7 +10,7 @@ from models.goodness import clustering
 from models.robust import usual_size
 
 CAP = 16.0
-"""A squared innovation counts for at most this many variances, so that one bad tick cannot blind the chart."""
+"""A squared innovation counts for at most this many variances, so one bad tick cannot blind the chart."""
 SHORTEST_HISTORY = 100
 CLUSTERING_LEVEL = 0.02
 

@@ -44,8 +44,7 @@ def print_backtest(result: "Backtest") -> None:
     if len(result.signals) > _MOST_SIGNALS_SHOWN:
         say(f"  ... and {len(result.signals) - _MOST_SIGNALS_SHOWN:,} more; --json lists them all.")
     if refits := result.steps.refits:
-        say(
-            f"Refitted {sum(not refit.failure for refit in refits):,} times; the last model was {refits[-1].model}."
-        )
+        done = sum(not refit.failure for refit in refits)
+        say(f"Refitted {done:,} times; the last model was {refits[-1].model}.")
     if result.injection:
         say(result.injection.describe())

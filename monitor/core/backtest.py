@@ -42,7 +42,8 @@ class Injection:
         anyway = (
             "does not signal" if self.delay_without is None else f"first signals at {self.delay_without:,}"
         )
-        return f"The injected {what}, from {times.in_words(self.time, self.index)}, {found}. The untouched series {anyway}."
+        when = times.in_words(self.time, self.index)
+        return f"The injected {what}, from {when}, {found}. The untouched series {anyway}."
 
 
 @dataclass(frozen=True, repr=False)
@@ -120,7 +121,7 @@ class Backtest:
         }
 
     def to_frame(self) -> "pd.DataFrame":
-        """Every step: time, value, expected, innovation, each chart's statistic, the limits, and the signal."""
+        """Every step: time, value, expected, innovation, each chart's statistic, limits and signal."""
         return self.steps.to_frame()
 
     def plot(self) -> "Figure":

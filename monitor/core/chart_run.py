@@ -20,7 +20,7 @@ class Crossing(NamedTuple):
 
 
 class ChartRun:
-    """The change is taken to start where the statistic last crossed its starting value (Nishina's estimate)."""
+    """A change is taken to start where the statistic last crossed its starting value."""
 
     def __init__(self, chart: Chart, limits: Limits) -> None:
         self._a, self._b, self._c, self._floor = chart.a, chart.b, chart.c, chart.floor

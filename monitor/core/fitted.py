@@ -120,7 +120,7 @@ def fit_history(
 def process_of(model: Model, tracker: Tracker, exog_effects: list[float]) -> Process:
     effects = np.array(exog_effects)
     return Process(
-        model.equation, model.law, model.garch, effects, tracker.carried, tracker.time, tracker.variance
+        model.equation, model.law, model.garch, effects, tracker.carried, int(tracker.time), tracker.variance
     )
 
 

@@ -69,7 +69,7 @@ class Readings:
         """Mean seconds between these readings: weekends and nights count, rare long outages do not."""
         if not self.is_dated or len(rows) < 2:
             return None
-        gaps = np.diff(self.times.values[rows]) / np.timedelta64(1, "s")
+        gaps = np.diff((self.times[rows] - self.times[rows[0]]).total_seconds())
         usual = gaps[gaps <= max(10 * np.median(gaps), 5 * DAY)]
         return float(usual.mean()) or None
 

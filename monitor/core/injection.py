@@ -15,7 +15,7 @@ _LARGEST_LOG_CHANGE = 200.0
 
 @dataclass(frozen=True)
 class Change:
-    """`size` is in standard deviations of the innovations; for `noise` it is the factor that multiplies them."""
+    """`size` is in standard deviations of the innovations; for `noise` it multiplies them."""
 
     kind: str
     size: float

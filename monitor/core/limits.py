@@ -50,7 +50,7 @@ def set_limits(fit: "Fit", process: Process, options: Options, target: float, re
         limits = _on_scores(chart, options.watch == "both", target, settings)
     if method == "sigma":
         remarks.warn(
-            f"Sigma limits ignore the target: these give a false alarm about every {limits.arl0:,.0f} observations."
+            f"Sigma limits ignore the target: these give an ARL0 of {limits.arl0:,.0f} observations."
         )
     return limits
 
@@ -67,9 +67,9 @@ def _exact(fit: "Fit", chart: Chart, options: Options, target: float, remarks: R
     wider = max(EstimationError(fit.model, chart, options.watch, upper).limit_for(options.guarantee), upper)
     before, after = (upper_arl(chart, limit, shift=1.0) for limit in (upper, wider))
     remarks.note(
-        f"So that the target holds for {options.guarantee:.0%} of histories, the limit widens from {upper:.4g} "
-        f"to {wider:.4g}. The cost is delay: a change that doubles the scores takes {after:,.1f} observations "
-        f"to find, not {before:,.1f}."
+        f"So that the target holds for {options.guarantee:.0%} of histories, the limit widens from "
+        f"{upper:.4g} to {wider:.4g}. The cost is delay: a change that doubles the scores takes "
+        f"{after:,.1f} observations to find, not {before:,.1f}."
     )
     return Limits(None, wider, paired_arl(chart, wider) if paired else upper_arl(chart, wider))
 
@@ -110,7 +110,7 @@ def _on_observations(
 def _published(
     fit: "Fit", process: Process, chart: Chart, watch: str, target: float, remarks: Remarks
 ) -> Limits:
-    """As in the papers: lags frozen at their latest values, a lower limit of 0, and the upper one solved for."""
+    """As in the papers: lags frozen (here at their means), a lower limit of 0, the upper solved for."""
     from monitor.runlength import published, simulation
 
     if watch == "down":
@@ -118,11 +118,16 @@ def _published(
     model, mean = fit.model, float(fit.modelled.mean())
     equation, noise = model.equation, fit.noise * (math.sqrt(process.variance) if model.garch else 1.0)
     noise_mean = model.law.mean if isinstance(model.law, Exponential) else float(np.abs(noise).mean())
-    offset = (
-        equation.const + equation.trend * (process.time + 1) + fit.exog_effects[-1] + fit.tracker.carried[0]
+    offset = published.offset(
+        equation,
+        value=mean,
+        noise=noise_mean,
+        exog_effect=float(fit.exog_effects.mean()),
+        time=process.time + 1,
     )
+    offset += model.law.edge if isinstance(model.law, Exponential) else 0.0
     upper = published.upper_limit(
-        chart, target, offset=float(offset), start=chart.start(mean), previous=mean, noise_mean=noise_mean
+        chart, target, offset=offset, start=chart.start(mean), previous=mean, noise_mean=noise_mean
     )
     lower = None if watch == "up" or chart.is_cusum else 0.0
     found = simulation.false_alarm_spacing(process, chart, lower, upper, mean)

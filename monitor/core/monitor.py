@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 
 class Monitor:
-    """Judges each new reading of a series against a model of its history. Build one with `fit` or `from_json`.
+    """Judges each new reading against a model of the history. Build one with `fit` or `from_json`.
 
     It does no I/O, reads no clock and keeps bounded state. The same readings give the same signals, however
     they are split between `update`, `run` and saves.
@@ -55,7 +55,7 @@ class Monitor:
 
     @classmethod
     def fit(cls, history: Any, exog: Any = None, **options: Any) -> "Monitor":
-        """Fit a pandas Series, an array or a list, oldest first. Raises ValueError with the cause if it cannot."""
+        """Fit a pandas Series, an array or a list, oldest first. A ValueError says why it cannot."""
         return cls._fit(Readings.gather(history, exog=exog), Options.parse(options))
 
     @classmethod
@@ -76,25 +76,32 @@ class Monitor:
         """Judge one reading. One with a missing value, its own or exogenous, is skipped and counted."""
         if type(value) is not float:
             value = _number(value)
-        row = self._exog_row(exog) if self._exog or exog is not None else ()
-        if self._window is not None and not self._until_refit:
-            self.refit()
+        plain = exog is None and self._is_plain and value - value == 0.0
+        effect = 0.0 if plain else self._admit(value, exog)
         index = self.count
         self.count = index + 1
-        effect = None if value - value != 0 else self._exog.step(row) if self._exog else 0.0
         if effect is None:
             self.missing += 1
             return None
         self.last_time, self._value, self._latest = time, value, None
-        if self._window is not None:
+        tracker, panel = self._tracker, self._panel
+        fed = tracker.step(value, effect)
+        if panel.on_observations:
+            fed = tracker.modelled
+        return (
+            panel.signal(fed, index, time, value, tracker.expected) if panel.push(fed, index, time) else None
+        )
+
+    def _admit(self, value: float, exog: Any) -> float | None:
+        """Refit if due, and keep the window. Gives the reading's exogenous effect, or None if missing."""
+        row = self._exog_row(exog)
+        if self.refit_due:
+            self.refit()
+        effect = None if not math.isfinite(value) else self._exog.step(row) if self._exog else 0.0
+        if effect is not None and self._window is not None:
             self._window.append([value, *row])
             self._until_refit -= 1
-        fed = self._tracker.step(value, effect)
-        if self._panel.on_observations:
-            fed = self._tracker.modelled
-        if self._panel.push(fed, index, time):
-            return self._panel.signal(fed, index, time, value, self._tracker.expected)
-        return None
+        return effect
 
     def run(self, values: Any, times: Any = None, exog: Any = None) -> Steps:
         """`update` for a batch, many times faster. A pandas Series brings its own times."""
@@ -258,7 +265,7 @@ class Monitor:
         return describe(self.summary())
 
     def test_fit(self, innovations: Any) -> dict[str, dict[str, float]]:
-        """KS, Anderson-Darling and Ljung-Box tests of later innovations against the fitted law; empty for under 8."""
+        """KS, Anderson-Darling and Ljung-Box tests of later innovations; none for fewer than 8."""
         from monitor.core.summary import retest
 
         return retest(self._fitted.model, np.asarray(innovations, float))
@@ -299,6 +306,7 @@ class Monitor:
         self._exog = (
             ExogEffect(model.regressors, model.equation.exog, recent_exog) if model.regressors else None
         )
+        self._is_plain = not (model.regressors or fitted.options.refit_every)
 
     def _renumber(self, count: int) -> None:
         for chart in self._panel.charts.values():

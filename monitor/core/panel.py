@@ -25,14 +25,16 @@ class Panel:
         names = ("up", "down") if self._watch == "both" else (self._watch,)
         self.charts = {name: ChartRun(Chart.parse(options.chart), fitted.limits) for name in names}
         self._first, self._last = self.charts[names[0]], self.charts[names[-1]]
+        self._score = self._law.score
         self._paired = len(names) == 2
         self._block = int(np.clip(2 * fitted.limits.arl0, _SMALLEST_BLOCK, _LARGEST_BLOCK))
 
     def push(self, fed: float, index: int, time: Any) -> bool:
         """Whether to signal. `fed` is the noise, or for a chart on observations the modelled value."""
         if self._paired:
-            up, down = self._law.score(fed)
-            return self._first.push(up, index, time) | self._last.push(down, index, time)
+            up, down = self._score(fed)
+            rose = self._first.push(up, index, time)
+            return self._last.push(down, index, time) or rose
         return self._first.push(self._inputs(fed)[0], index, time)
 
     def signal(self, fed: float, index: int, time: Any, value: float, expected: float) -> Signal:
@@ -48,12 +50,14 @@ class Panel:
         for chart in self.charts.values():
             chart.restart()
         statistic, limit, _, start_index, start_time = crossing
+        # Batches and single updates differ in the last bits, which must not tell their signals apart.
+        expected, statistic = float(f"{expected:.10g}"), float(f"{statistic:.8g}")
         return Signal(index, time, value, expected, statistic, limit, direction, start_index, start_time)
 
     def run(
         self, fed: Array, indices: Any, time_of: Callable[[int], Any], values: Array, expected: Array
     ) -> tuple[Array, Array, list[Signal]]:
-        """`push` and `signal` for a batch: each chart's statistics, the lower and upper limits, the signals."""
+        """`push` and `signal` for a batch: each chart's statistics, the two limits, and the signals."""
         inputs, charts = self._batch_inputs(fed), list(self.charts.values())
         statistics, limits = np.empty((len(charts), len(fed))), np.empty((2, len(fed)))
         signals, done = [], 0

@@ -11,7 +11,7 @@ _VERBS = {"up": "moved up", "down": "moved down", "spread": "grew more volatile"
 
 @dataclass(frozen=True)
 class Signal:
-    """`index` counts readings from 0, history and missing ones included; `start_*` estimate the change's start."""
+    """`index` counts every reading from 0, the history's too; `start_*` estimate where the change began."""
 
     index: int
     time: Any
@@ -32,8 +32,9 @@ class Signal:
             start = f"since about {times.in_words(self.start_time, self.start_index)}"
         statistic = f"{self.statistic:.3g}" if abs(self.statistic) < 1e5 else "off the scale"
         return (
-            f"{times.in_words(self.time, self.index)}: {_VERBS[self.direction]} {start}, to {_price(self.value)} "
-            f"against an expected {_price(self.expected)} (statistic {statistic}, limit {self.limit:.3g})"
+            f"{times.in_words(self.time, self.index)}: {_VERBS[self.direction]} {start}, "
+            f"to {_price(self.value)} against an expected {_price(self.expected)} "
+            f"(statistic {statistic}, limit {self.limit:.3g})"
         )
 
 

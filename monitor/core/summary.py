@@ -97,10 +97,8 @@ def false_alarm_rate(limits: dict[str, Any]) -> str:
 
 def describe(summary: dict[str, Any]) -> str:
     model, noise, limits, volatility = (summary[part] for part in ("model", "noise", "limits", "volatility"))
-    tests = noise["tests"]
-    lines = [
-        f"Model: {model['name']} on {_TRANSFORMS[model['transform']]}, from {model['observations']:,} observations"
-    ]
+    tests, modelled = noise["tests"], _TRANSFORMS[model["transform"]]
+    lines = [f"Model: {model['name']} on {modelled}, from {model['observations']:,} observations"]
     rows = coefficient_rows(model)
     width = max(len(name) for name, _, _ in rows)
     lines += [
@@ -111,7 +109,7 @@ def describe(summary: dict[str, Any]) -> str:
     lines.append(f"  AIC {model['aic']:.1f}  BIC {model['bic']:.1f}  RMSE {model['rmse']:.4g}{mape}")
     if model["truncation_error"]:
         lines.append(
-            f"  Truncating the long memory adds {model['truncation_error']:.3%} to the noise variance."
+            f"  Truncating the long memory adds {100 * model['truncation_error']:.2g}% to the noise variance."
         )
     if volatility["kind"] == "garch":
         lines.append(
@@ -127,10 +125,11 @@ def describe(summary: dict[str, Any]) -> str:
     bounds = ", ".join(
         f"{side} {limits[side]:.6g}" for side in ("lower", "upper") if limits[side] is not None
     )
-    charted = "scores of the residuals" if limits["on"] == "residuals" else _TRANSFORMS[model["transform"]]
+    charted = "scores of the residuals" if limits["on"] == "residuals" else modelled
     lines += [
         "",
-        f"Limits: {bounds} ({limits['method']}), for {limits['chart']} on the {charted}, watching {_WATCHES[limits['watch']]}",
+        f"Limits: {bounds} ({limits['method']})",
+        f"  {limits['chart']} on the {charted}, watching {_WATCHES[limits['watch']]}.",
     ]
     lines.append(_wrapped(false_alarm_rate(limits), "  "))
     if summary["notes"]:

@@ -66,9 +66,13 @@ class EstimationError:
 def _refit(model: Model, count: int, rng: np.random.Generator) -> Law:
     noise = model.law.sample(rng, count)
     if isinstance(model.law, Exponential):
-        # With k coefficients, the fitted edge leaves as much noise under it as the k-th least value does.
-        pinned = min(max(round(model.law.below * (model.residual_count + 1)), 1), count // 2)
-        return Exponential.fit(np.maximum(noise, np.partition(noise, pinned - 1)[pinned - 1]), pinned)
+        # With k coefficients, as much noise lies under the fitted edge as under the k-th least value. In a
+        # short history, wrong slopes also put it there in runs: counting them up to twice allows for that.
+        pinned = min(max(round(model.law.below * (model.residual_count + 1)), 1), count // 4)
+        rank = pinned + (pinned - 1) * min(np.sqrt(72 / count), 1.0)
+        edge = float(np.quantile(noise, (rank - 1) / (count - 1)))
+        excess = float(np.maximum(noise - edge, 0).sum())
+        return Exponential(excess / (count - rank), edge, pinned / (count + 1))
     return Laplace.fit(noise) if isinstance(model.law, Laplace) else fit_empirical(noise)
 
 
