@@ -28,7 +28,7 @@ def armax():
         found = estimate(sample.values, sample.exog, model="armax:p=1,q=1")
         errors.append(np.abs(np.subtract([*found.ar, *found.ma, found.exog["x1"]], [0.6, 0.3, 0.7])).max())
     print(
-        f"ARMAX(1,1,1), n=2000: worst coefficient off by {np.mean(errors):.4f} on average, {max(errors):.3f} at most"
+        f"ARMAX(1,1,1), n=2000: worst coefficient: mean error {np.mean(errors):.4f}, most {max(errors):.3f}"
     )
 
 
@@ -63,7 +63,7 @@ def guarantee(histories=300, length=50_000):
             real.append(length / max(len(backtest(values, 72, **options).signals), 1))
         share = np.mean(np.array(real) >= 370)
         print(
-            f"72 points of exponential AR(1), {options or 'defaults'}: {share:.1%} of histories reach ARL0 370"
+            f"Exponential AR(1), n=72, {options or 'defaults'}: {share:.1%} of histories reach ARL0 370"
         )
 
 

@@ -19,7 +19,7 @@ from monitor import Monitor, limit
 
 HISTORY, QUIET, SHIFTED, TARGET = 1000, 4000, 400, 370
 TUNING_SERIES = 25
-TEXTBOOK_LIMIT = limit("ewma:lam=0.1", TARGET, noise="normal").upper
+TEXTBOOK_LIMIT = limit("ewma:lam=0.1", arl0=TARGET, noise="normal").upper
 
 
 def textbook(residuals):
