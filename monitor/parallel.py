@@ -110,12 +110,19 @@ def _processes(count: int) -> Iterator[Callable[[Job], Job]]:
 @contextmanager
 def _connected(address: str) -> Iterator[Any]:
     try:
-        from distributed import Client
+        from distributed import Client, Security
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise ValueError("--scheduler needs Dask: install it with pip install 'ewmon[dask]'") from None
     # Dask logs a traceback for each of the troubles that are put into words here.
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    # A client that cannot even begin to connect hangs as it closes, so the address is looked at first.
+    if address.startswith(("tls:", "wss:")) and not Security().tls_ca_file:
+        raise ValueError(
+            f"{address} needs certificates: name them under distributed.comm.tls in Dask's settings"
+        )
     try:
+        get_address_host_port(address)
         client = Client(address, timeout=CONNECT_WITHIN, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ValueError(
@@ -141,14 +148,15 @@ class _Cluster:
         self.threads = threads
         self._refuse_other_versions()
 
-    def start(self, job: Job) -> Job:
+    def start(self, job: Job, tries: int = 2) -> Job:
         if not self._lost:
             with suppress(Exception), warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
-                return partial(self._wait, self._client.submit(partial(attempt, job), pure=False))
+                future = self._client.submit(partial(attempt, job), pure=False)
+                return partial(self._wait, future, job, tries)
         return partial(Failure, self._lost or self._no_scheduler)
 
-    def _wait(self, future: Any) -> Any:
+    def _wait(self, future: Any, job: Job, tries: int) -> Any:
         from distributed import KilledWorker, wait
 
         while not (future.done() or self._lost):
@@ -160,6 +168,9 @@ class _Cluster:
         try:
             return future.result(timeout=WORKERS_WITHIN)
         except KilledWorker:
+            # Dask also blames the job that was next in line when another killed the worker.
+            if tries > 1:
+                return self.start(job, tries - 1)()
             return Failure("each worker that tried it died, perhaps for lack of memory")
         except TimeoutError:
             return Failure("its result could not be fetched from the Dask cluster")

@@ -51,9 +51,7 @@ def _backtest(name: str, prices: Prices, arguments: dict[str, Any], wanted: Sequ
         documents["steps"] = text.getvalue()
     if "report" in wanted:
         documents["report"] = result.to_html()
-    monitor = result.first_monitor
-    model, arl0 = monitor._fitted.model.label, monitor.limits.arl0
-    line = Line(name, None, result.monitored, result.signals, model, arl0, monitor.pace)
+    line = Line.of(name, result.first_monitor, result.monitored, result.signals)
     # The summary's range of the real ARL0 can cost more than the backtest.
     summary = result.summary() if "summary" in wanted else {}
     return Outcome(line, result.warnings, result.injection, summary, documents)

@@ -18,6 +18,8 @@ def with_fleet_target(options: Mapping[str, Any], fleet_arl0: Any, series: int) 
         return dict(options)
     if "arl0" in options:
         raise ValueError("arl0: fleet_arl0 sets the target of every series, so give only one of the two")
+    if "monitor" in options:
+        raise ValueError("monitor: a saved monitor has its own target, which fleet_arl0 cannot set")
     if str(options.get("limits")).strip().lower().startswith(("sigma", "published")):
         raise ValueError("limits: only exact and simulation hold a target, which fleet_arl0 needs")
     return {**options, "arl0": share_of(fleet_arl0, series)}

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from monitor.durations import describe_duration
 
 if TYPE_CHECKING:
+    from monitor.core.monitor import Monitor
     from monitor.core.signal import Signal
 
 
@@ -21,6 +22,11 @@ class Line:
     model: str = ""
     arl0: float | None = None
     pace: float | None = None
+
+    @classmethod
+    def of(cls, name: str, monitor: "Monitor", monitored: int, signals: Sequence["Signal"]) -> "Line":
+        model = monitor._fitted.model.label
+        return cls(name, None, monitored, signals, model, monitor.limits.arl0, monitor.pace)
 
     @property
     def expected_false_alarms(self) -> float:

@@ -88,6 +88,12 @@ def test_a_scheduler_that_cannot_be_reached(monkeypatch):
             pass
 
 
+@pytest.mark.parametrize("address", ["", "nonsense://", f"tcp://{HOST}", f"{HOST}:port", "tls://"])
+def test_an_address_that_is_none(address):
+    with pytest.raises(ValueError, match=r"such as tcp://|needs certificates"), open_crew(scheduler=address):
+        pass
+
+
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(ValueError, match=r"ewmon\[dask\]"), open_crew(scheduler="unused"):
