@@ -13,8 +13,9 @@ from monitor.core.signal import Signal
 from monitor.core.steps import Steps
 from monitor.core.times import plain
 from monitor.durations import describe_duration
+from monitor.parallel import Failure
 from monitor.service import fitting
-from monitor.service.gathering import gather
+from monitor.service.gathering import Gathered, gather
 from monitor.service.intake import Observation, seconds
 from monitor.service.recent import Recent
 from monitor.service.records import Checkpoint
@@ -94,13 +95,23 @@ class CheckResult:
         }
 
 
-def check_series(settings: SeriesSettings, stored: Checkpoint | None, now: datetime) -> CheckResult:
-    """Read the series and judge what is new. It stores and sends nothing, and a failure is a result too."""
+def check_series(
+    settings: SeriesSettings,
+    stored: Checkpoint | None,
+    now: datetime,
+    gathered: Gathered | Failure | None = None,
+) -> CheckResult:
+    """Read the series, unless it is `gathered` already, and judge what is new.
+
+    It stores and sends nothing, and a failure is a result too.
+    """
     hide(*settings.secrets())
     tracker, _ = Tracker.configured(settings, Tracker.restore(stored) if stored else None)
     result = CheckResult(settings.name, now, tracker.checkpoint())
+    if isinstance(gathered, Failure):
+        return failed_check(settings.name, result.checkpoint, now, gathered.reason)
     try:
-        _Check(settings, tracker, result).run()
+        _Check(settings, tracker, result, gathered or gather(settings)).run()
     except Exception as error:
         return failed_check(settings.name, result.checkpoint, now, explain(error))
     result.checkpoint, result.alerts = tracker.checkpoint(), tracker.raised
@@ -119,10 +130,12 @@ def _overdue_sentence(last_time: datetime | None, age: float) -> str:
 
 
 class _Check:
-    def __init__(self, settings: SeriesSettings, tracker: Tracker, result: CheckResult) -> None:
+    def __init__(
+        self, settings: SeriesSettings, tracker: Tracker, result: CheckResult, gathered: Gathered
+    ) -> None:
         self.settings, self.tracker, self.result = settings, tracker, result
         self.memory = tracker.checks
-        gathered = gather(settings)
+        self.saved_monitor = gathered.monitor
         self.rows, self.in_history = gathered.rows, gathered.in_history
         self.series, self.exog = fitting.as_pandas(settings, self.rows)
         result.notes += gathered.notes
@@ -163,7 +176,7 @@ class _Check:
         if rows and rows[0][0] is None:
             done = self.memory.get("rows", 0)
             if tracker.monitor:
-                before = fitting.load_monitor(self.settings).count if self.settings.monitor else 0
+                before = self.saved_monitor().count if self.settings.monitor else 0
                 done = tracker.monitor.count - max(0, before - self.in_history)
             if len(rows) < done:
                 raise ValueError(
@@ -183,7 +196,7 @@ class _Check:
         """Fit or load the first model, and pass in silence over what an earlier one has judged."""
         settings, rows = self.settings, self.rows
         if settings.monitor:
-            monitor = fitting.load_monitor(settings)
+            monitor = self.saved_monitor()
             length = fitting.rows_seen(monitor, rows if rows and rows[0][0] else rows[: self.in_history])
         else:
             default = self.in_history if settings.source else 0

@@ -5,11 +5,15 @@ import logging
 import time
 from collections.abc import Callable
 from datetime import UTC, datetime
+from functools import partial
 
-from monitor.service.check import CheckResult, check_series
+from monitor.parallel import Crew, Failure, attempt
+from monitor.service.check import CheckResult, check_series, failed_check
 from monitor.service.config import Config
 from monitor.service.dispatch import Dispatcher
 from monitor.service.fleet import Fleet
+from monitor.service.gathering import Gathered, gather
+from monitor.service.series import Series
 from monitor.service.store import Store
 
 log = logging.getLogger(__name__)
@@ -17,7 +21,7 @@ log = logging.getLogger(__name__)
 RETRY_FOR = 10.0
 
 
-def run_checks(config: Config, on_result: Callable[[CheckResult], None]) -> str | None:
+def run_checks(config: Config, crew: Crew, on_result: Callable[[CheckResult], None]) -> str | None:
     """Calls `on_result` as each outcome is stored. Returns a sentence if alerts are left undelivered."""
     chosen = [series for series in config.series if series.checkable]
     if not chosen:
@@ -30,11 +34,23 @@ def run_checks(config: Config, on_result: Callable[[CheckResult], None]) -> str 
     with Store(config.state) as store:
         dispatcher = Dispatcher(config.receivers, store)
         fleet = Fleet(chosen, store.checkpoints(), store.journal(), time.time(), live=False)
-        for name, series in fleet.series.items():
-            result = check_series(series.settings, series.tracker.checkpoint(), datetime.now(UTC))
+        results = crew.map(_job(series, config.faults, crew) for series in fleet.series.values())
+        for (name, series), result in zip(fleet.series.items(), results, strict=True):
+            if isinstance(result, Failure):
+                result = failed_check(name, series.tracker.checkpoint(), datetime.now(UTC), result.reason)
             fleet.file_check(name, result.checkpoint, result.alerts, result.error)
             dispatcher.commit(fleet.collect(everything=True))
             on_result(result)
         asyncio.run(dispatcher.drain(RETRY_FOR))
         store.prune(config.service.keep_alerts)
         return dispatcher.left_over()
+
+
+def _job(series: Series, faults: dict[str, str], crew: Crew) -> Callable[[], CheckResult]:
+    settings = series.settings
+    gathered: Gathered | Failure | None = None
+    if settings.name in faults:
+        gathered = Failure(faults[settings.name])
+    elif not crew.sees_files:
+        gathered = attempt(partial(gather, settings))
+    return partial(check_series, settings, series.tracker.checkpoint(), datetime.now(UTC), gathered)

@@ -4,7 +4,8 @@ import difflib
 import ipaddress
 import os
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -15,6 +16,8 @@ from alerts.redaction import hide, redact
 from alerts.settings import ReceiverSettings
 from monitor import options as monitor_options
 from monitor.durations import parse_duration
+from monitor.fleet.tables import entries, merged
+from monitor.fleet.target import share_of, with_fleet_target
 from monitor.readers import options as read_options
 from monitor.service.document import expand, read_document, state_path, tables
 from monitor.service.settings import SeriesSettings, Table
@@ -22,7 +25,7 @@ from monitor.service.settings import SeriesSettings, Table
 T = TypeVar("T")
 _GATHERED = ("base", "options", "read")
 _OWN_KEYS = tuple(key for key in SeriesSettings.model_fields if key not in _GATHERED)
-_SERIES_KEYS = (*_OWN_KEYS, *monitor_options.NAMES, *read_options.NAMES)
+_SERIES_KEYS = (*_OWN_KEYS, "all_columns", *monitor_options.NAMES, *read_options.NAMES)
 
 
 class HttpSettings(Table):
@@ -50,6 +53,10 @@ class Config:
     series: list[SeriesSettings]
     receivers: list[ReceiverSettings]
     service: ServiceSettings
+    numbers: dict[str, int]
+    """Which `[[series]]` table each series comes from."""
+    faults: dict[str, str]
+    """For each series that stands in for files or columns that could not be listed, the reason."""
 
 
 def is_loopback(host: str) -> bool:
@@ -76,7 +83,10 @@ def load_config(path: Path) -> Config:
 
 def require_files(config: Config) -> None:
     """Refuse a history or a saved monitor that is not there."""
-    for number, series in enumerate(config.series, 1):
+    for series in config.series:
+        number = config.numbers[series.name]
+        if series.name in config.faults:
+            raise ValueError(f"{config.path}: series[{number}]: {config.faults[series.name]}")
         for key in ("monitor",) if series.history_url else ("history", "monitor"):
             written = getattr(series, key)
             if written and not series.locate(written).is_file():
@@ -87,54 +97,71 @@ def require_files(config: Config) -> None:
 
 
 def _build(path: Path, written: dict[str, Any]) -> Config:
-    _refuse_unknown(written, ("state", "defaults", "series", "receivers", *ServiceSettings.model_fields), "")
+    top = ("state", "fleet_arl0", "defaults", "series", "receivers")
+    _refuse_unknown(written, (*top, *ServiceSettings.model_fields), "")
     document = expand(written, "")
     context = {"base": path.absolute().parent, "parse_duration": parse_duration}
     defaults = document.get("defaults", {})
     if not isinstance(defaults, dict):
         raise ValueError("defaults: it should be a table, headed [defaults]")
     _refuse_unknown(defaults, [key for key in _SERIES_KEYS if key != "name"], "defaults.")
-    series = [
-        _series(table, defaults, f"series[{number}].", context)
-        for number, table in enumerate(tables(document, "series"), 1)
-    ]
-    if not series:
-        raise ValueError("series: there is nothing to watch; add a [[series]] table")
-    _refuse_repeats([each.name for each in series], "series")
+    series, numbers, faults = _every_series(document, defaults, context)
     own = {key: document[key] for key in ServiceSettings.model_fields if key in document}
     service = _validated(ServiceSettings.model_validate, own, "", context)
     receivers = _receivers(tables(document, "receivers"), [each.name for each in series], context)
-    return Config(path, state_path(path, written), series, receivers, service)
+    return Config(path, state_path(path, written), series, receivers, service, numbers, faults)
 
 
-def _series(table: dict[str, Any], defaults: dict[str, Any], prefix: str, context: Any) -> SeriesSettings:
-    _refuse_unknown(table, _SERIES_KEYS, prefix)
-    given = defaults | table
-    shared, own = defaults.get("source"), table.get("source")
-    if isinstance(shared, dict) and isinstance(own, dict) and own.get("kind") in (None, shared.get("kind")):
-        given["source"] = shared | own
+def _every_series(
+    document: dict[str, Any], defaults: dict[str, Any], context: Any
+) -> tuple[list[SeriesSettings], dict[str, int], dict[str, str]]:
+    listed = []
+    for number, table in enumerate(tables(document, "series"), 1):
+        _refuse_unknown(table, _SERIES_KEYS, f"series[{number}].")
+        with _blaming(number, table, defaults):
+            listed += [(number, table, each) for each in entries(merged(table, defaults), context["base"])]
+    if not listed:
+        raise ValueError("series: there is nothing to watch; add a [[series]] table")
+    target, count = document.get("fleet_arl0"), sum(not entry.fault for _, _, entry in listed) or 1
+    if target is not None:
+        share_of(target, count)  # A bad one is no fault of any table.
+    series, faults = [], {}
+    for number, table, entry in listed:
+        with _blaming(number, table, defaults):
+            series.append(_series(with_fleet_target(entry.keys, target, count), table, context))
+        if entry.fault:
+            faults[series[-1].name] = entry.fault
+    numbered = [(each.name, number) for each, (number, _, _) in zip(series, listed, strict=True)]
+    _refuse_repeats(numbered, "series")
+    return series, dict(numbered), faults
+
+
+@contextmanager
+def _blaming(number: int, table: dict[str, Any], defaults: dict[str, Any]) -> Iterator[None]:
+    """Say where the key at fault was written."""
+    try:
+        yield
+    except ValueError as error:
+        key = str(error).replace(".", ":").partition(":")[0]
+        place = "defaults" if key in defaults and key not in table else f"series[{number}]"
+        raise ValueError(f"{place}.{error}") from None
+
+
+def _series(given: dict[str, Any], table: dict[str, Any], context: Any) -> SeriesSettings:
     if given.get("stale_after") == "never":
         given["stale_after"] = "1000y"
 
     def chosen(names: Iterable[str]) -> dict[str, Any]:
         return {key: given[key] for key in names if key in given}
 
-    try:
-        if "monitor" in given and (fixed := [key for key in monitor_options.NAMES if key in table]):
-            raise ValueError(f"{fixed[0]}: a saved monitor has its own options, so leave this out")
-        gathered = {
-            "base": context["base"],
-            "options": monitor_options.Options.parse(
-                {} if "monitor" in given else chosen(monitor_options.NAMES)
-            ),
-            "read": read_options.ReadOptions.parse(chosen(read_options.NAMES)),
-        }
-        return _validated(SeriesSettings.model_validate, chosen(_OWN_KEYS) | gathered, "", context)
-    except ValueError as error:
-        key = str(error).replace(".", ":").partition(":")[0]
-        raise ValueError(
-            ("defaults." if key in defaults and key not in table else prefix) + str(error)
-        ) from None
+    if "monitor" in given and (fixed := [key for key in monitor_options.NAMES if key in table]):
+        raise ValueError(f"{fixed[0]}: a saved monitor has its own options, so leave this out")
+    gathered = {
+        "base": context["base"],
+        "options": monitor_options.Options.parse({} if "monitor" in given else chosen(monitor_options.NAMES)),
+        "read": read_options.ReadOptions.parse(chosen(read_options.NAMES)),
+    }
+    return _validated(SeriesSettings.model_validate, chosen(_OWN_KEYS) | gathered, "", context)
 
 
 def _receivers(listed: list[dict[str, Any]], series: list[str], context: Any) -> list[ReceiverSettings]:
@@ -150,7 +177,7 @@ def _receivers(listed: list[dict[str, Any]], series: list[str], context: Any) ->
         if not any(map(receiver.wants, series)):
             raise ValueError(f"receivers[{number}].series: it matches the name of no series")
         receivers.append(receiver)
-    _refuse_repeats([receiver.name for receiver in receivers], "receivers")
+    _refuse_repeats([(each.name, number) for number, each in enumerate(receivers, 1)], "receivers")
     return receivers
 
 
@@ -164,11 +191,12 @@ def _refuse_unknown(table: dict[str, Any], known: Iterable[str], prefix: str) ->
             raise ValueError(f"{prefix}{key}: there is no such key.{hint}")
 
 
-def _refuse_repeats(names: list[str], key: str) -> None:
+def _refuse_repeats(numbered: list[tuple[str, int]], key: str) -> None:
     first: dict[str, int] = {}
-    for number, name in enumerate(names, 1):
-        if first.setdefault(name, number) != number:
+    for name, number in numbered:
+        if name in first:
             raise ValueError(f"{key}[{number}].name: {name!r} is the name of {key}[{first[name]}] already")
+        first[name] = number
 
 
 def _validated(validate: Callable[..., T], table: dict[str, Any], prefix: str, context: Any) -> T:

@@ -3,8 +3,11 @@
 import os
 import re
 import tomllib
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
+
+from monitor.fleet.tables import entries, merged
 
 LARGEST_FILE = 16 * 2**20
 _VARIABLE = re.compile(r"\$(\$?)\{([^}]*)\}")
@@ -58,7 +61,15 @@ def tables(document: dict[str, Any], key: str) -> list[dict[str, Any]]:
     return listed
 
 
-def series_names(document: dict[str, Any]) -> list[str]:
-    return [
-        str(expand(table["name"], "series.name")) for table in tables(document, "series") if "name" in table
-    ]
+def series_names(path: Path, document: dict[str, Any]) -> list[str]:
+    """Variables outside the names need not be set, and a table's faults are left to `run` and `check`."""
+    defaults = document.get("defaults")
+    names = []
+    for table in tables(document, "series"):
+        given = merged(table, defaults if isinstance(defaults, dict) else {})
+        for key, value in given.items():
+            with nullcontext() if key == "name" else suppress(ValueError):
+                given[key] = expand(value, f"series.{key}")
+        with suppress(ValueError, KeyError):
+            names += [str(entry.keys["name"]) for entry in entries(given, path.absolute().parent)]
+    return names

@@ -6,16 +6,20 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
+from monitor.core.monitor import Monitor
 from monitor.feeds import Batch, Event, Reading, Subscription, build_feeds
 from monitor.feeds.harvest import Harvest
 from monitor.feeds.settings import FileSource, PollSource, ReplaySource
 from monitor.feeds.snapshots import read_snapshot
-from monitor.service.fitting import fetch, read_history
+from monitor.parallel import Failure, attempt
+from monitor.service.fitting import fetch, load_monitor, read_history
 from monitor.service.intake import Intake, Observation, intake_rules, seconds
 from monitor.service.settings import SeriesSettings, exog_of
 
 _NO_HEADER = re.compile(rb"[\d \t,;:.+\-/TZ]+\r?\n")
+_NOT_SAVED = Failure("the series has no saved monitor")
 
 
 @dataclass
@@ -25,11 +29,20 @@ class Gathered:
     rows: list[Observation]
     in_history: int
     notes: list[str] = field(default_factory=list)
+    saved: Monitor | Failure = _NOT_SAVED
+
+    def monitor(self) -> Monitor:
+        """The saved one. Its file may be gone once the series has a state, so only a use of it fails."""
+        if isinstance(self.saved, Failure):
+            raise ValueError(self.saved.reason)
+        return self.saved
 
 
 def gather(settings: SeriesSettings) -> Gathered:
     history = read_history(settings)
     gathered = Gathered(history, len(history))
+    if settings.monitor:
+        gathered.saved = attempt(partial(load_monitor, settings))
     if not settings.source:
         return gathered
     sources = [_read(each, gathered.notes) for each in settings.subscriptions()]

@@ -1,46 +1,31 @@
 import sys
 from contextlib import nullcontext, redirect_stdout
-from typing import TYPE_CHECKING, Any
 
 import typer
 
 from monitor.cli.commands.run import ConfigPath
-from monitor.cli.output import AsJson, print_json, say
-
-if TYPE_CHECKING:
-    from monitor.service.check import CheckResult
-
-_LISTED = 20
+from monitor.cli.fleets import Jobs, Scheduler, raise_failures
+from monitor.cli.output import AsJson, print_json
 
 
-def command(config: ConfigPath, as_json: AsJson = False) -> None:
+def command(config: ConfigPath, jobs: Jobs = 1, scheduler: Scheduler = None, as_json: AsJson = False) -> None:
     """Judge what is new in each series' file or URL. Exits 1 if there is a signal, 2 on any error."""
-    from monitor.service.checking import run_checks
-    from monitor.service.config import load_config
+    from monitor.cli.fleet_check import CheckSummary
+    from monitor.parallel import open_crew
     from monitor.service.logs import logging_to_stderr
 
-    summaries: list[dict[str, Any]] = []
+    with open_crew(jobs, scheduler) as crew, logging_to_stderr():
+        from monitor.service.checking import run_checks
+        from monitor.service.config import load_config
 
-    def take(result: "CheckResult") -> None:
-        summaries.append(result.summary())
-        if not as_json:
-            _print(result)
-
-    # A console receiver must not write into the JSON.
-    with logging_to_stderr(), redirect_stdout(sys.stderr) if as_json else nullcontext():
-        undelivered = run_checks(load_config(config), take)
+        loaded = load_config(config)
+        summary = CheckSummary(sum(series.checkable for series in loaded.series))
+        # A console receiver must not write into the JSON.
+        with redirect_stdout(sys.stderr) if as_json else nullcontext(), summary.showing_progress():
+            undelivered = run_checks(loaded, crew, summary.take)
     if as_json:
-        print_json({"series": summaries})
-    errors = [f"{each['name']}: {each['error']}" for each in summaries if each["error"]]
-    if errors or undelivered:
-        raise ValueError("\n".join(filter(None, [*errors, undelivered])))
-    raise typer.Exit(int(any(each["signals"] for each in summaries)))
-
-
-def _print(result: "CheckResult") -> None:
-    say(f"{result.name}: {result.verdict()}")
-    lines = [signal.describe() for signal in result.signals[-_LISTED:]]
-    if len(result.signals) > _LISTED:
-        lines.insert(0, f"The latest {_LISTED} follow; `ewmon alerts` lists them all.")
-    for line in lines + result.findings():
-        say(f"  {line}")
+        print_json(summary.to_dict())
+    else:
+        summary.print()
+    raise_failures(summary.lines, undelivered)
+    raise typer.Exit(int(any(line.signals for line in summary.lines)))

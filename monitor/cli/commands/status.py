@@ -12,7 +12,7 @@ def command(config: ConfigPath, as_json: AsJson = False) -> None:
     from monitor.service.queries import read_status
 
     document = read_document(config)
-    status = read_status(state_path(config, document), series_names(document))
+    status = read_status(state_path(config, document), series_names(config, document))
     if as_json:
         print_json(status)
         return

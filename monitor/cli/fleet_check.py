@@ -1,0 +1,83 @@
+"""What `ewmon check` says, of one series or of many."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING, Any
+
+from monitor.cli.fleets import print_summary
+from monitor.cli.output import note, progress_bar, say
+from monitor.fleet.totals import Line, Totals
+
+if TYPE_CHECKING:
+    from monitor.service.check import CheckResult
+
+_LISTED = 20
+
+
+class CheckSummary:
+    """Keeps what is to be said of each result, and not its data."""
+
+    def __init__(self, expected: int) -> None:
+        self.lines: list[Line] = []
+        self._expected = expected
+        self._records: list[dict[str, Any]] = []
+        self._remarks: list[str] = []
+        self._details: list[str] = []
+        self._notes: list[str] = []
+        self._bar = ExitStack()
+
+    @contextmanager
+    def showing_progress(self) -> Iterator[None]:
+        with self._bar:
+            self._advance = self._bar.enter_context(progress_bar("Checking"))
+            self._advance(0, self._expected)
+            yield
+
+    def take(self, result: "CheckResult") -> None:
+        self.lines.append(_line(result))
+        self._records.append(result.summary())
+        self._remarks.append(_remark(result))
+        if self._expected == 1 or result.signals or result.revisions:
+            self._details += _details(result)
+        else:
+            self._notes += [f"{result.name}: {text}" for text in result.notes]
+        self._advance(len(self.lines), self._expected)
+        # The alerts come next, and the bar would swallow those for the console.
+        if len(self.lines) == self._expected:
+            self._bar.close()
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"fleet": Totals.of(self.lines).to_dict(), "series": self._records}
+
+    def print(self) -> None:
+        for text in self._notes:
+            note(text)
+        for text in self._details:
+            say(text)
+        if self._expected > 1:
+            if self._details:
+                say()
+            print_summary(self.lines, self._remarks)
+
+
+def _line(result: "CheckResult") -> Line:
+    if not (monitor := result.monitor):
+        return Line(result.name, result.error)
+    return Line.of(result.name, monitor, result.monitored, result.signals)
+
+
+def _remark(result: "CheckResult") -> str:
+    remarks = {
+        "too short to fit yet": not result.monitor,
+        "overdue": result.overdue,
+        "revised": result.revisions,
+        "the model no longer fits": result.fit and result.fit.rejected_by,
+    }
+    return ", ".join(text for text, applies in remarks.items() if applies)
+
+
+def _details(result: "CheckResult") -> list[str]:
+    lines = [signal.describe() for signal in result.signals[-_LISTED:]]
+    if len(result.signals) > _LISTED:
+        lines.insert(0, f"The latest {_LISTED} follow; `ewmon alerts` lists them all.")
+    return [f"{result.name}: {result.verdict()}", *(f"  {line}" for line in lines + result.findings())]
