@@ -64,7 +64,7 @@ def choose_noise(
     if one_sided and garch:
         law = Exponential.fit(values)
     elif one_sided:
-        law = Exponential.fit((edge.residuals - edge.edge) * scale, len(edge.coefficients), blur)
+        law = Exponential.fit((edge.residuals - edge.edge) * scale, len(edge.coefficients), 0.8 * blur)
     elif noise == "laplace" or (noise == "auto" and not _rejected(tests["absolute"]) and not unlike):
         law = Laplace.fit(values)
     else:

@@ -19,7 +19,7 @@ _SHORTEST_FOR_MA, _SHORTEST_FOR_LONG_MEMORY = 100, 150
 _LONGEST = 5000
 # Long memory that is missed leaves slow swings in the residuals; if it is absent, d comes out near 0.
 _LONG_MEMORY_DISCOUNT = 5.0
-# AR and MA roots that nearly cancel at 1 fit one history's chance swings, and make new ones in the next.
+# Roots that nearly cancel at 1, and a negative d, fit one history's chance swings and make new ones later.
 _CANCELLING_SURCHARGE = 10.0
 _CLOSE_CALL = 15.0
 _SHARP = 0.002
@@ -153,9 +153,8 @@ def _surcharge(orders: _Orders, equation: Equation) -> float:
     """Tilts the BIC where one mistake costs many more false alarms than the opposite one."""
     persistence, undone = sum(equation.ar), sum(equation.ma)
     cancelling = undone > 0.8 and (abs(persistence - undone) < 0.1 or (orders.p > 0 and undone > 0.98))
-    return _CANCELLING_SURCHARGE * cancelling - _LONG_MEMORY_DISCOUNT * (
-        equation.d > 0.05 and sum(orders) > 2
-    )
+    long_memory = equation.d > 0.05 and sum(orders) > 2
+    return _CANCELLING_SURCHARGE * (cancelling or equation.d < 0) - _LONG_MEMORY_DISCOUNT * long_memory
 
 
 def _season(residuals: Array) -> int:
@@ -166,9 +165,10 @@ def _season(residuals: Array) -> int:
     lags = range(4, min(count // 4, 400) + 1)
     if not lags or not clipped.any():
         return 0
+    calendar = 3.0 if count < 250 else 3.6
     evidence = {
         lag: abs(clipped[lag:] @ clipped[:-lag]) / (clipped @ clipped) * count / np.sqrt(count - lag)
-        - (3.0 if lag in _CALENDAR_PERIODS else 4.5)
+        - (calendar if lag in _CALENDAR_PERIODS else 4.5)
         for lag in lags
     }
     period = max(evidence, key=evidence.__getitem__)

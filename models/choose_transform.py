@@ -59,7 +59,7 @@ def choose_transform(
     if not positive:
         return Transform("diff"), False, reason + ", and is not always above zero"
     moves = np.diff(values)
-    if _gain_from_logs(moves - np.median(moves), values[:-1]) > -4:
+    if _gain_from_logs(moves - np.median(moves), values[:-1]) > -2.5:
         return Transform("logdiff"), False, reason + ", and its moves are taken in proportion to its level"
     return Transform("diff"), False, reason + ", with moves that do not grow with its level"
 
@@ -139,7 +139,7 @@ def _gain_from_logs(moves: Array, levels: Array) -> float:
     relative = levels / np.exp(np.log(levels).mean())
     plain, scaled = np.abs(moves), np.abs(moves / relative)
     dispersion = max(min(sizes.var() / sizes.mean() ** 2 for sizes in (plain, scaled)), 0.5)
-    if calming_weights(moves / relative) is not None:
+    if all(calming_weights(each) is not None for each in (moves, moves / relative)):
         # A turbulent spell at a low price is one piece of evidence, not one for each of its days.
         dispersion *= 25
     return float(len(moves) * np.log(plain.mean() / scaled.mean()) / dispersion)

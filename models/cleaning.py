@@ -57,13 +57,15 @@ def _there_and_back(levels: Array) -> NDArray[np.bool_]:
 def _mend_units(values: Array) -> list[tuple[int, float]]:
     digits = np.log10(values)
     moves = np.diff(digits)
-    least = max(0.7, 0.6 * GROSS * usual_size(moves))
+    size = usual_size(moves)
+    # A series that often moves by a tenth or more can move tenfold on its own.
+    least = max(0.7 if size < 0.05 else 1.4, 0.6 * GROSS * size)
     changes = []
     for position in (np.flatnonzero(np.abs(moves) > least) + 1).tolist():
         before, after = digits[max(position - _NEIGHBOURS, 0) : position], digits[position:][:_NEIGHBOURS]
         step = float(np.median(after) - np.median(before))
         power = round(step)
-        if power and max(abs(step - power), abs(moves[position - 1] - power)) < 0.15 + 3 * usual_size(moves):
+        if abs(step) > least and max(abs(step - power), abs(moves[position - 1] - power)) < 0.15 + 3 * size:
             values[:position] *= 10.0**power
             digits[:position] += power
             changes.append((position, 10.0**power))

@@ -15,7 +15,7 @@ _SHAPES = np.linspace(-0.275, 0.725, 21)[:, None]
 _SHAPE_PRIOR = -0.5 * ((_SHAPES - 0.15) / 0.3) ** 2
 # Errors of estimation raise the false-alarm rate more than they lower it. Flattening the law, as if
 # this many more observations said nothing, offsets that on average.
-_CAUTION = 6
+_CAUTION = 5
 _TAIL_KNOTS = np.geomspace(0.3, 1e5, 44)
 
 
