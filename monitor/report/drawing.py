@@ -11,7 +11,7 @@ from monitor.report.scales import Array, Scale
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Shapes and dashes repeat what they say.
 BLUE, RED, GREEN, PINK = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
 PALETTE = (BLUE, RED, GREEN, PINK, "#E69F00", "#56B4E9", "#000000")
-INK, MUTED, GRID, SHADE, BAR = "#1f2933", "#52606d", "#dfe3e8", "#eef1f4", "#8fbddb"
+INK, MUTED, GREY, GRID, SHADE, BAR = "#1f2933", "#52606d", "#7b8794", "#dfe3e8", "#eef1f4", "#8fbddb"
 SIGNAL_COLOURS = {"up": RED, "down": BLUE, "spread": GREEN}
 
 _COLUMNS = 1000

@@ -37,7 +37,7 @@ def plot_fit(monitor: "Monitor") -> Figure:
     residuals = residual_plots(history.innovations, monitor.process.law)
     figure = new_figure(10, 6)
     grid = figure.add_gridspec(2, 3)
-    _draw(figure.add_subplot(grid[0, :]), *Timeline.of_history(history).plots(history.name))
+    _draw(figure.add_subplot(grid[0, :]), Timeline.of_history(history).plots(history.name)[0])
     for column, plot in enumerate(residuals):
         _draw(figure.add_subplot(grid[1, column]), plot, legend_inside=True)
     return figure
@@ -90,7 +90,7 @@ def _draw(axes: Axes, plot: Plot, legend_inside: bool = False) -> None:
         axes.plot(x, y, "--" if dashed else "-", color=colour, label=label, linewidth=0.9)
     for x, y, colour, shape, label in plot.marks:
         marker, size = _MARKERS[shape]
-        edge = {"markeredgecolor": "white", "markeredgewidth": 0.0 if shape == "dot" else 0.6}
+        edge: dict[str, Any] = {"markeredgecolor": "white", "markeredgewidth": 0.0 if shape == "dot" else 0.6}
         axes.plot(x, y, marker, markersize=size, color=colour, label=label, clip_on=False, zorder=3, **edge)
     axes.set(xlim=(plot.x.low, plot.x.high), ylim=(plot.y.low, plot.y.high))
     for axis, scale in ((axes.xaxis, plot.x), (axes.yaxis, plot.y)):

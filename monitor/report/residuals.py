@@ -50,7 +50,8 @@ def _quantiles(residuals: Array, law: "Law") -> Plot:
 def _histogram(residuals: Array, law: "Law", usual: Array) -> Plot:
     seen = np.clip([residuals.min(), residuals.max()], *usual)
     bins = int(np.clip(1.5 * np.sqrt(len(residuals)), 6, _MOST_BINS))
-    edges = np.linspace(*(seen if np.ptp(seen) > np.ptp(usual) / 10 else usual), bins + 1)
+    low, high = seen if np.ptp(seen) > np.ptp(usual) / 10 else usual
+    edges = np.linspace(low, high, bins + 1)
     counts, centres = np.histogram(residuals, edges)[0].astype(float), (edges[1:] + edges[:-1]) / 2
     expected = -np.diff(np.exp(-law.scores(edges)[0])) * len(residuals)
     height = Scale(0, 1.07 * max(counts.max(), expected.max(), 1), whole=True)

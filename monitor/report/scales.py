@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 # Leaves room to subtract one end of a range from the other.
 _LARGEST = 1e300
-_DATE_TICKS = ["%Y", "%b", "%d", "%H:%M", "%H:%M", "%H:%M:%S.%f"]
-_ROUND_DATE_TICKS = ["", "%Y", "%b", "%d %b", "%H:%M", "%H:%M:%S.%f"]
+_DATE_TICKS = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S.%f"]
+_ROUND_DATE_TICKS = ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M:%S.%f"]
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class _Plain(Formatter):
             return [self(value) for value in values]
         last_digit = math.floor(math.log10(values[1] - values[0]) + 0.01)
         largest = max(map(abs, values))
-        if 1e-5 <= largest < 1e9:
+        if 1e-5 <= largest < 1e12:
             return [f"{value:z,.{max(0, -last_digit)}f}" for value in values]
         digits = math.floor(math.log10(largest)) - last_digit + 1
         return [f"{value:z.{digits}g}" for value in values]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from monitor.durations import DAY
-from monitor.report.drawing import INK, MUTED, SIGNAL_COLOURS, Plot, Span
+from monitor.report.drawing import GREY, INK, SIGNAL_COLOURS, Plot, Span
 from monitor.report.scales import Array, Scale
 from monitor.report.words import moment
 
@@ -41,8 +41,8 @@ class Flag(NamedTuple):
 class Timeline:
     """One row an observation. `seconds` is NaN without times, and the other columns where nothing was judged.
 
-    `numbers` count as a signal's `index` does. `centre` is the mean of what the charts are fed. `shaded` names
-    a stretch of rows: its first, its last and a label.
+    `numbers` count as a signal's `index` does. `centre` is the mean of what the charts are fed. `shaded`
+    names a stretch of rows: its first, its last and a label.
     """
 
     numbers: Any
@@ -139,13 +139,11 @@ class Timeline:
         limits = [limit for limit in limits if not np.isnan(limit).all()]
         height = _chart_scale(column, limits, self.centre, name != "observations")
         plot = Plot(_CHART_TITLES[name], scale, height)
-        plot.line(x, column, MUTED)
+        plot.line(x, column, GREY)
         for limit in limits:
-            known = np.flatnonzero(~np.isnan(limit))
-            if np.ptp(limit[known]):
-                plot.line(x, limit, INK, "limit", dashed=True)
-            else:
-                plot.line([x[known[0]], scale.high], limit[known[:1]].repeat(2), INK, "limit", dashed=True)
+            low, high = np.nanmin(limit), np.nanmax(limit)
+            across, heights = (x, limit) if low < high else ([scale.low, scale.high], [low, high])
+            plot.line(across, heights, INK, "limit", dashed=True)
         self._flag(plot, x, column, [name] if name in SIGNAL_COLOURS else ["up", "down"])
         if beyond := np.count_nonzero((column < plot.y.low) | (column > plot.y.high)):
             plot.note = f"{beyond:,} off the scale, drawn at its edge"

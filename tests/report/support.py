@@ -17,17 +17,23 @@ QUICK = {
     "limits": "sigma:L=3",
 }
 _LABELS_IN_TROUBLE = """() => [...document.querySelectorAll(".frame g")].flatMap(group => {
-    const labels = [...group.querySelectorAll("text")].filter(each => getComputedStyle(each).display != "none");
+    const shown = each => getComputedStyle(each).display != "none";
+    const labels = [...group.querySelectorAll("text")].filter(shown);
     const boxes = labels.map(each => each.getBoundingClientRect());
     const meet = (a, b) => b && a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
     const outside = box => box.left < 0 || box.right > innerWidth;
-    return labels.filter((_, n) => meet(boxes[n], boxes[n + 1]) || outside(boxes[n])).map(each => each.textContent);
+    return labels.filter((_, n) => meet(boxes[n], boxes[n + 1]) || outside(boxes[n]))
+        .map(each => each.textContent);
 })"""
 
 
 def walk(count, name="gold", step="D", start="2020-01-01", zone=None):
     values = 1000 + np.random.default_rng(0).laplace(size=count).cumsum()
     return pd.Series(values, pd.date_range(start, periods=count, freq=step, tz=zone), name=name)
+
+
+# With jumps, so that there are signals however the limits are set.
+PRICES = (walk(800) + np.repeat([0, 25, 0, 25], [350, 200, 100, 150])).round(4).rename_axis("time")
 
 
 class Visit:
