@@ -19,6 +19,7 @@ from monitor.service.gathering import Gathered, gather
 from monitor.service.intake import Observation, seconds
 from monitor.service.recent import Recent
 from monitor.service.records import Checkpoint
+from monitor.service.reports import keep_for_reports, with_page
 from monitor.service.review import FitReview, record_model, review
 from monitor.service.revisions import Revision, describe_revisions, find_revisions, remember
 from monitor.service.settings import SeriesSettings
@@ -36,6 +37,7 @@ class CheckResult:
 
     `series` is all the data, and `steps` the part that this check judged; `steps` and `monitor` are None
     until there is enough to fit. `overdue` is the age of the last observation in seconds, if it is too old.
+    `page` is the report's text, and `report` the file that it has been written to.
     """
 
     name: str
@@ -52,6 +54,8 @@ class CheckResult:
     overdue: float | None = None
     models: list[dict[str, Any]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    page: str | None = None
+    report: str | None = None
 
     @property
     def monitored(self) -> int:
@@ -92,6 +96,7 @@ class CheckResult:
             "fit": self.fit and asdict(self.fit) | {"rejected_by": self.fit.rejected_by},
             "models": self.models,
             "notes": self.notes,
+            "report": self.report,
         }
 
 
@@ -109,13 +114,13 @@ def check_series(
     tracker, _ = Tracker.configured(settings, Tracker.restore(stored) if stored else None)
     result = CheckResult(settings.name, now, tracker.checkpoint())
     if isinstance(gathered, Failure):
-        return failed_check(settings.name, result.checkpoint, now, gathered.reason)
+        return with_page(failed_check(settings.name, result.checkpoint, now, gathered.reason))
     try:
         _Check(settings, tracker, result, gathered or gather(settings)).run()
     except Exception as error:
-        return failed_check(settings.name, result.checkpoint, now, explain(error))
+        return with_page(failed_check(settings.name, result.checkpoint, now, explain(error)))
     result.checkpoint, result.alerts = tracker.checkpoint(), tracker.raised
-    return result
+    return with_page(result)
 
 
 def failed_check(name: str, stored: Checkpoint, now: datetime, reason: str) -> CheckResult:
@@ -151,6 +156,7 @@ class _Check:
         if tracker.monitor:
             self._judge(tracker.monitor, done)
             self._refit_if_asked(tracker.monitor)
+            keep_for_reports(self.memory, tracker.monitor, result.signals)
             tracker.last_time = rows[-1][0] if len(rows) > done else tracker.last_time
         result.last_time = tracker.last_time if tracker.monitor else rows[-1][0]
         self._ready_for_a_daemon()

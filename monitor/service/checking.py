@@ -13,6 +13,7 @@ from monitor.service.config import Config
 from monitor.service.dispatch import Dispatcher
 from monitor.service.fleet import Fleet
 from monitor.service.gathering import Gathered, gather
+from monitor.service.reports import with_page, write_report
 from monitor.service.series import Series
 from monitor.service.store import Store
 
@@ -22,7 +23,7 @@ RETRY_FOR = 10.0
 
 
 def run_checks(config: Config, crew: Crew, on_result: Callable[[CheckResult], None]) -> str | None:
-    """Calls `on_result` as each outcome is stored. Returns a sentence if alerts are left undelivered."""
+    """Calls `on_result` as each outcome is stored. Returns a sentence about undelivered alerts or unwritten reports."""
     chosen = [series for series in config.series if series.checkable]
     if not chosen:
         raise ValueError(
@@ -31,19 +32,25 @@ def run_checks(config: Config, crew: Crew, on_result: Callable[[CheckResult], No
     for settings in config.series:
         if not settings.checkable:
             log.info("%s: not checked, as only `ewmon run` can follow its source", settings.name)
+    unwritten = None
     with Store(config.state) as store:
         dispatcher = Dispatcher(config.receivers, store)
         fleet = Fleet(chosen, store.checkpoints(), store.journal(), time.time(), live=False)
         results = crew.map(_job(series, config.faults, crew) for series in fleet.series.values())
         for (name, series), result in zip(fleet.series.items(), results, strict=True):
             if isinstance(result, Failure):
-                result = failed_check(name, series.tracker.checkpoint(), datetime.now(UTC), result.reason)
+                stored = series.tracker.checkpoint()
+                result = with_page(failed_check(name, stored, datetime.now(UTC), result.reason))
             fleet.file_check(name, result.checkpoint, result.alerts, result.error)
             dispatcher.commit(fleet.collect(everything=True))
+            try:
+                result.report = result.page and str(write_report(config.reports, name, result.page))
+            except OSError as error:
+                unwritten = str(error)
             on_result(result)
         asyncio.run(dispatcher.drain(RETRY_FOR))
         store.prune(config.service.keep_alerts)
-        return dispatcher.left_over()
+        return "\n".join(filter(None, [dispatcher.left_over(), unwritten])) or None
 
 
 def _job(series: Series, faults: dict[str, str], crew: Crew) -> Callable[[], CheckResult]:

@@ -42,6 +42,7 @@ class HttpSettings(Table):
 
 class ServiceSettings(Table):
     http: HttpSettings | None = None
+    reports: str | None = Field(None, min_length=1)
     keep_alerts: int = Field(100_000, ge=1)
     workers: int = Field(max(1, min(4, (os.cpu_count() or 1) - 1)), ge=1, le=256)
 
@@ -53,6 +54,13 @@ class Config:
     series: list[SeriesSettings]
     receivers: list[ReceiverSettings]
     service: ServiceSettings
+
+    @property
+    def reports(self) -> Path:
+        """The folder for the reports of checks."""
+        written = self.service.reports
+        return self.path.parent / Path(written).expanduser() if written else self.state.with_name("reports")
+
     numbers: dict[str, int]
     """Which `[[series]]` table each series comes from."""
     faults: dict[str, str]

@@ -5,12 +5,25 @@ import sys
 from array import array
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
-from monitor.core.times import plain
+import numpy as np
+
+from models.equation import Array
 from monitor.service.intake import Observation
 
 _FIXED = 4  # index, time, value, expected; the exogenous values and the charts follow
+
+
+class Columns(NamedTuple):
+    """Oldest first. `seconds` is NaN without times, and what follows `values` where nothing was judged."""
+
+    numbers: Array
+    seconds: Array
+    values: Array
+    expected: Array
+    statistics: dict[str, Array]
+    aware: bool
 
 
 class Recent:
@@ -59,22 +72,12 @@ class Recent:
     def observations(self) -> list[Observation]:
         return [(self._time(row[1]), row[2], tuple(row[_FIXED:][: len(self.exog)])) for row in self._rows()]
 
-    def to_dicts(self) -> list[dict[str, Any]]:
-        """JSON-ready, oldest first, with None where an observation was not judged."""
-
-        def known(number: float) -> float | None:
-            return number if math.isfinite(number) else None
-
-        return [
-            {
-                "index": int(row[0]),
-                "time": plain(self._time(row[1])),
-                "value": row[2],
-                "expected": known(row[3]),
-                "statistics": dict(zip(self.charts, map(known, row[_FIXED + len(self.exog) :]), strict=True)),
-            }
-            for row in self._rows()
-        ]
+    def columns(self, most: int = sys.maxsize) -> Columns:
+        """A copy of the latest rows."""
+        copied = self._numbers[-min(most, self.keep) * self._width :]
+        table = np.frombuffer(copied).reshape(-1, self._width).T
+        statistics = dict(zip(self.charts, table[_FIXED + len(self.exog) :], strict=True))
+        return Columns(table[0], table[1], table[2], table[3], statistics, self.aware)
 
     @property
     def _width(self) -> int:

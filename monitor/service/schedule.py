@@ -4,6 +4,7 @@ import asyncio
 import logging
 from datetime import UTC, datetime, timedelta
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 from apscheduler.schedulers.asyncio import AsyncIOScheduler
@@ -13,6 +14,7 @@ from alerts.record import Alert
 from monitor.service.check import CheckResult, check_series, failed_check
 from monitor.service.fleet import Fleet
 from monitor.service.records import Checkpoint
+from monitor.service.reports import write_report
 from monitor.service.series import Series
 from monitor.service.settings import SeriesSettings
 from monitor.service.workers import Workers
@@ -31,12 +33,12 @@ class _Outcome(NamedTuple):
     alerts: list[Alert]
     error: str | None
     text: str
+    page: str | None
 
     @classmethod
     def of(cls, result: CheckResult) -> "_Outcome":
-        return cls(
-            result.checkpoint, result.alerts, result.error, " ".join([result.verdict(), *result.findings()])
-        )
+        text = " ".join([result.verdict(), *result.findings()])
+        return cls(result.checkpoint, result.alerts, result.error, text, result.page)
 
 
 def first_run(schedule: BaseTrigger, last_check: str | None, now: datetime) -> datetime:
@@ -44,7 +46,7 @@ def first_run(schedule: BaseTrigger, last_check: str | None, now: datetime) -> d
     return max(now, next_run(schedule, datetime.fromisoformat(last_check))) if last_check else now
 
 
-async def keep_checking(fleet: Fleet, workers: Workers) -> None:
+async def keep_checking(fleet: Fleet, workers: Workers, reports: Path) -> None:
     scheduler = AsyncIOScheduler(timezone=UTC, job_defaults=JOB_DEFAULTS)
     try:
         async with asyncio.TaskGroup() as checkers:
@@ -52,13 +54,18 @@ async def keep_checking(fleet: Fleet, workers: Workers) -> None:
             for series in fleet.series.values():
                 if series.settings.schedule:
                     schedule = trigger(series.settings.schedule, series.settings.schedule_zone)
-                    checkers.create_task(_keep_checking(series, schedule, scheduler, fleet, workers))
+                    checkers.create_task(_keep_checking(series, schedule, scheduler, fleet, workers, reports))
     finally:
         scheduler.shutdown(wait=False)
 
 
 async def _keep_checking(
-    series: Series, schedule: BaseTrigger, scheduler: AsyncIOScheduler, fleet: Fleet, workers: Workers
+    series: Series,
+    schedule: BaseTrigger,
+    scheduler: AsyncIOScheduler,
+    fleet: Fleet,
+    workers: Workers,
+    reports: Path,
 ) -> None:
     """The scheduler only rings a bell, so turns that come during a check make one more check."""
     name, due = series.settings.name, asyncio.Event()
@@ -81,6 +88,15 @@ async def _keep_checking(
         log.log(logging.ERROR if outcome.error else logging.INFO, "%s: %s", name, outcome.text)
         if outcome.error:
             job.modify(next_run_time=min(now + RETRY_AFTER, next_run(schedule, datetime.now(UTC))))
+        if outcome.page:
+            await _file_report(reports, name, outcome.page)
+
+
+async def _file_report(reports: Path, name: str, page: str) -> None:
+    try:
+        log.info("%s: the report is %s", name, await asyncio.to_thread(write_report, reports, name, page))
+    except OSError as error:
+        log.error("%s: %s", name, error)
 
 
 def _check(settings: SeriesSettings, stored: Checkpoint, now: datetime) -> _Outcome:

@@ -80,7 +80,7 @@ class Series:
             "last_arrival": tracker.arrived and to_text(datetime.fromtimestamp(tracker.arrived, UTC)),
             "last_check": tracker.checks.get("time"),
             "connected": self.connected,
-            "problem": tracker.failure or self.feed_error or self._fit_error,
+            "problem": self.problem,
             "warm_up": {"have": len(tracker.held), "need": self._train} if warming else None,
             "value": latest.value if latest else None,
             "statistics": dict(latest.statistics) if latest else {},
@@ -88,6 +88,10 @@ class Series:
             "arl0": monitor.arl0 if monitor else None,
             **{name: tracker.counts[name] for name in COUNTS},
         }
+
+    @property
+    def problem(self) -> str | None:
+        return self.tracker.failure or self.feed_error or self._fit_error
 
     def state(self) -> str:
         tracker = self.tracker

@@ -98,7 +98,7 @@ class Session:
         if self._scheduled:
             from monitor.service.schedule import keep_checking
 
-            self._spawn(keep_checking(self.fleet, self._workers), self._inputs)
+            self._spawn(keep_checking(self.fleet, self._workers, self.config.reports), self._inputs)
         else:
             self._spawn(self._end_after(pumps), self._inputs)
 

@@ -1,32 +1,38 @@
 """The daemon's read-only HTTP server. To add a page, add a function to `ROUTES`."""
 
 import asyncio
+import base64
 import hmac
 import json
 import logging
 import socket
 import sys
 import threading
+import time
 from collections import Counter
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any, NamedTuple, Self, TypeVar
 from urllib.parse import parse_qsl, urlsplit
 
-from monitor.service.config import HttpSettings, is_loopback
+from monitor.service.config import Config, HttpSettings, is_loopback
 from monitor.service.session import Session
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
 _PATIENCE = 10.0
+# Drawing shares the interpreter with the daemon's loop, so each page earns a rest this many times as long.
+_REST, _LONGEST_REST = 9, 2.0
+_NOTHING_ALLOWED = "default-src 'none'"
 
 
 class Response(NamedTuple):
     body: bytes
     content_type: str = "text/plain; charset=utf-8"
     status: int = 200
+    policy: str = _NOTHING_ALLOWED
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,10 @@ class Request:
     query: dict[str, str]
     _session: Session
     _loop: asyncio.AbstractEventLoop
+
+    @property
+    def config(self) -> Config:
+        return self._session.config
 
     def ask(self, question: Callable[[Session], T]) -> T:
         """Run a quick function between two of the daemon's steps. It should return copies."""
@@ -58,7 +68,65 @@ def _metrics(request: Request) -> Response:
     return Response(metrics.render(*request.ask(metrics.gather)), metrics.CONTENT_TYPE)
 
 
-ROUTES: dict[str, Callable[[Request], Response]] = {"/healthz": _health, "/metrics": _metrics}
+class _Easel:
+    """Lets one page be drawn at a time, with rests between, however many are asked for."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._rested = 0.0
+
+    @contextmanager
+    def turn(self) -> Iterator[None]:
+        if not self._lock.acquire(timeout=_PATIENCE):
+            raise TimeoutError
+        time.sleep(max(0.0, self._rested - time.monotonic()))
+        started = time.thread_time()
+        try:
+            yield
+        finally:
+            self._rested = time.monotonic() + min(_REST * (time.thread_time() - started), _LONGEST_REST)
+            self._lock.release()
+
+
+_EASEL = _Easel()
+
+
+def _overview(request: Request) -> Response:
+    from monitor.service import live
+
+    return _page(live.overview, request)
+
+
+def _series(request: Request) -> Response:
+    from monitor.service import live
+
+    return _page(live.one_series, request)
+
+
+def _page(draw: Callable[[Request], str | None], request: Request) -> Response:
+    from monitor.report.rendering import content_policy
+
+    with _EASEL.turn():
+        html = draw(request)
+    if html is None:
+        return Response(b"No series has that name.\n", status=404)
+    return Response(html.encode(), "text/html; charset=utf-8", policy=content_policy(live=True))
+
+
+ROUTES: dict[str, Callable[[Request], Response]] = {
+    "/": _overview,
+    "/series": _series,
+    "/healthz": _health,
+    "/metrics": _metrics,
+}
+
+
+def _credential(authorization: str) -> bytes:
+    """A bearer's token, or the password that a browser asked its user for."""
+    scheme, _, given = authorization.partition(" ")
+    if scheme.lower() == "basic":
+        return base64.b64decode(given).partition(b":")[2]
+    return authorization.removeprefix("Bearer ").encode()
 
 
 class Site:
@@ -95,11 +163,12 @@ class Site:
         address = urlsplit(target)
         query = dict(parse_qsl(address.query))
         if token := self._settings.token:
-            offered = query.get("token") or authorization.removeprefix("Bearer ")
-            if not hmac.compare_digest(offered.encode(), token.encode()):
-                return Response(
-                    b"Give the token, as 'Authorization: Bearer TOKEN' or ?token=TOKEN.\n", status=401
+            offered = query.get("token", "").encode() or _credential(authorization)
+            if not hmac.compare_digest(offered, token.encode()):
+                advice = (
+                    b"Give the token as the password, as 'Authorization: Bearer TOKEN' or as ?token=TOKEN.\n"
                 )
+                return Response(advice, status=401)
         # A web page elsewhere can point its own name at loopback, but the name then shows here.
         elif not is_loopback(urlsplit(f"//{host}").hostname or ""):
             return Response(b"Without a token, only localhost is served.\n", status=403)
@@ -147,6 +216,11 @@ class _Handler(BaseHTTPRequestHandler):
         self.send_header("Cache-Control", "no-store")
         self.send_header("Referrer-Policy", "no-referrer")
         self.send_header("X-Content-Type-Options", "nosniff")
+        self.send_header("Content-Security-Policy", f"{response.policy}; frame-ancestors 'none'")
+        if response.status == 401:
+            self.send_header(
+                "WWW-Authenticate", 'Basic realm="ewmon: the password is the token", charset="UTF-8"'
+            )
         self.end_headers()
         if self.command == "GET":
             self.wfile.write(response.body)

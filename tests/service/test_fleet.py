@@ -260,12 +260,10 @@ def test_recent_observations_are_bounded_and_carry_their_verdicts(bench):
     bench.start(train=300, keep_observations=50)
     bench.feed(series)
     bench.restart()
-    recent, steps = bench.series.tracker.recent.to_dicts(), backtest(series, 300, **rig.QUICK).steps
-    assert [row["index"] for row in recent] == list(range(850, 900))
-    assert [row["expected"] for row in recent] == pytest.approx(steps.expected[-50:])
-    assert [row["statistics"]["down"] for row in recent if row["index"] == 899] == pytest.approx(
-        steps.statistics["down"][-1:]
-    )
+    recent, steps = bench.series.tracker.recent.columns(), backtest(series, 300, **rig.QUICK).steps
+    assert list(recent.numbers) == list(range(850, 900))
+    assert recent.expected == pytest.approx(steps.expected[-50:])
+    assert recent.statistics["down"] == pytest.approx(steps.statistics["down"][-50:])
 
 
 def test_a_checkpoint_from_a_newer_version_is_refused():

@@ -1,0 +1,72 @@
+"""What the live pages show. The daemon's loop only makes copies; the server's thread reads and draws."""
+
+import json
+import math
+from collections import Counter
+from collections.abc import Container
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from alerts.record import SIGNAL
+from monitor.report.live import Listing, Watched, overview_page, series_page
+from monitor.service.queries import read_alerts, read_deliveries
+from monitor.service.series import Series
+from monitor.service.session import Session
+
+if TYPE_CHECKING:
+    from monitor.service.web import Request
+
+PER_PAGE, ALERTS = 50, 20
+_IN_A_ROW, _IN_FULL = 120, 5000
+_TROUBLES = ("failed", "stale", "stuck")
+
+
+def overview(request: "Request") -> str:
+    search, page = request.query.get("find", "").strip(), int(request.query.get("page", 1))
+    listing = request.ask(lambda session: _listing(session, search.casefold(), page))
+    config = request.config
+    alerts = _alerts(config.state, None, {series.name for series in config.series})
+    return overview_page(listing, search, alerts, datetime.now(UTC))
+
+
+def one_series(request: "Request") -> str | None:
+    name, state = request.query.get("name", ""), request.config.state
+    if all(series.name != name for series in request.config.series):
+        return None
+    watched = request.ask(lambda session: _copy(session.fleet.series[name], _IN_FULL))
+    # No more signals can be on the plot than it has observations.
+    stored = map(json.loads, read_alerts(state, name, SIGNAL, len(watched.recent.values)))
+    signals = [{**alert["details"], "direction": alert["direction"]} for alert in stored]
+    return series_page(watched, signals, _alerts(state, name, ()), datetime.now(UTC))
+
+
+def _listing(session: Session, search: str, page: int) -> Listing:
+    everyone = session.fleet.series
+    states = {name: series.state() for name, series in everyone.items()}
+    troubled = {name for name, series in everyone.items() if _is_troubled(series, states[name])}
+    found = [name for name, state in states.items() if search in name.casefold() or search == state]
+    found.sort(key=lambda name: name not in troubled)
+    pages = math.ceil(len(found) / PER_PAGE)
+    page = max(1, min(page, pages))
+    shown = [_copy(everyone[name], _IN_A_ROW) for name in found[(page - 1) * PER_PAGE : page * PER_PAGE]]
+    return Listing(shown, len(found), page, pages, Counter(states.values()), len(troubled))
+
+
+def _is_troubled(series: Series, state: str) -> bool:
+    return state in _TROUBLES or series.connected is False or series.problem is not None
+
+
+def _copy(series: Series, length: int) -> Watched:
+    status, tracker = series.status(), series.tracker
+    limits = tracker.monitor.limits if tracker.monitor else None
+    return Watched(status, _is_troubled(series, status["state"]), tracker.recent.columns(length), limits)
+
+
+def _alerts(state: Path, series: str | None, watched: Container[str]) -> list[dict[str, Any]]:
+    alerts = [json.loads(record) for record in read_alerts(state, series, last=ALERTS)]
+    deliveries = read_deliveries(state, [alert["id"] for alert in alerts])
+    return [
+        alert | {"deliveries": deliveries[alert["id"]], "watched": alert["series"] in watched}
+        for alert in alerts
+    ]
