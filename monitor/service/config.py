@@ -19,6 +19,7 @@ from monitor.durations import parse_duration
 from monitor.fleet.tables import entries, merged
 from monitor.fleet.target import share_of, with_fleet_target
 from monitor.readers import options as read_options
+from monitor.service.cluster.settings import ClusterSettings
 from monitor.service.document import expand, read_document, state_path, tables
 from monitor.service.settings import SeriesSettings, Table
 
@@ -65,6 +66,7 @@ class Config:
     """Which `[[series]]` table each series comes from."""
     faults: dict[str, str]
     """For each series that stands in for files or columns that could not be listed, the reason."""
+    cluster: ClusterSettings | None = None
 
 
 def is_loopback(host: str) -> bool:
@@ -89,9 +91,20 @@ def load_config(path: Path) -> Config:
     return config
 
 
-def require_files(config: Config) -> None:
-    """Refuse a history or a saved monitor that is not there."""
+def cluster_of(document: dict[str, Any]) -> ClusterSettings:
+    """The `[cluster]` table of a document as it was written. From here on, `redact` knows its secrets."""
+    cluster = _validated(
+        ClusterSettings.model_validate, expand(document["cluster"], "cluster"), "cluster.", {}
+    )
+    hide(*cluster.servers)
+    return cluster
+
+
+def require_files(config: Config, shard: str | None = None) -> None:
+    """Refuse a history or a saved monitor that is not there. Other shards' may be on other machines."""
     for series in config.series:
+        if shard and series.shard != shard:
+            continue
         number = config.numbers[series.name]
         if series.name in config.faults:
             raise ValueError(f"{config.path}: series[{number}]: {config.faults[series.name]}")
@@ -105,10 +118,11 @@ def require_files(config: Config) -> None:
 
 
 def _build(path: Path, written: dict[str, Any]) -> Config:
-    top = ("state", "fleet_arl0", "defaults", "series", "receivers")
+    top = ("state", "fleet_arl0", "defaults", "series", "receivers", "cluster")
     _refuse_unknown(written, (*top, *ServiceSettings.model_fields), "")
     document = expand(written, "")
-    context = {"base": path.absolute().parent, "parse_duration": parse_duration}
+    cluster = cluster_of(written) if "cluster" in written else None
+    context = {"base": path.absolute().parent, "parse_duration": parse_duration, "cluster": cluster}
     defaults = document.get("defaults", {})
     if not isinstance(defaults, dict):
         raise ValueError("defaults: it should be a table, headed [defaults]")
@@ -117,7 +131,7 @@ def _build(path: Path, written: dict[str, Any]) -> Config:
     own = {key: document[key] for key in ServiceSettings.model_fields if key in document}
     service = _validated(ServiceSettings.model_validate, own, "", context)
     receivers = _receivers(tables(document, "receivers"), [each.name for each in series], context)
-    return Config(path, state_path(path, written), series, receivers, service, numbers, faults)
+    return Config(path, state_path(path, written), series, receivers, service, numbers, faults, cluster)
 
 
 def _every_series(
@@ -166,10 +180,20 @@ def _series(given: dict[str, Any], table: dict[str, Any], context: Any) -> Serie
         raise ValueError(f"{fixed[0]}: a saved monitor has its own options, so leave this out")
     gathered = {
         "base": context["base"],
+        "shard": _shard(given, context["cluster"]),
         "options": monitor_options.Options.parse({} if "monitor" in given else chosen(monitor_options.NAMES)),
         "read": read_options.ReadOptions.parse(chosen(read_options.NAMES)),
     }
     return _validated(SeriesSettings.model_validate, chosen(_OWN_KEYS) | gathered, "", context)
+
+
+def _shard(given: dict[str, Any], cluster: ClusterSettings | None) -> str | None:
+    if "shard" in given and not cluster:
+        raise ValueError("shard: it needs a [cluster] table")
+    try:
+        return cluster.shard_of(str(given.get("name")), given.get("shard")) if cluster else None
+    except ValueError as error:
+        raise ValueError(f"shard: {error}") from None
 
 
 def _receivers(listed: list[dict[str, Any]], series: list[str], context: Any) -> list[ReceiverSettings]:

@@ -4,8 +4,10 @@ import asyncio
 import gc
 import logging
 import signal
-from pathlib import Path
+from collections.abc import Callable
+from typing import Protocol
 
+from alerts.record import Alert
 from alerts.redaction import redact
 from monitor.service.config import Config, load_config, require_files
 from monitor.service.dispatch import own_alert
@@ -17,31 +19,54 @@ from monitor.service.workers import explain
 log = logging.getLogger(__name__)
 
 
-async def run_daemon(path: Path) -> None:
-    config = _runnable(path)
-    # Readings make much garbage and no cycles, and every full collection is a pause.
-    gc.set_threshold(50_000)
+class Run(Protocol):
+    """The work of a process under one configuration."""
+
+    config: Config
+
+    async def run(self) -> None: ...
+    def stop(self) -> None: ...
+    def report(self, alert: Alert) -> None: ...
+
+
+async def run_daemon(config: Config) -> None:
+    def prepare(config: Config) -> Session:
+        require_runnable(config)
+        session = Session(config, store, site.show)
+        site.listen(config.service.http)
+        return session
+
+    require_files(config)  # Before a database is made.
     with Store(config.state) as store, Site() as site:
-        await _Daemon(config, store, site).run()
+        await supervise(config, prepare)
 
 
-def _runnable(path: Path) -> Config:
-    config = load_config(path)
-    require_files(config)
-    idle = [series.name for series in config.series if not (series.source or series.schedule)]
-    if len(idle) == len(config.series):
-        raise ValueError(f"{path}: no series has a source or a schedule. Add one, or use `ewmon check`")
+def require_runnable(config: Config, shard: str | None = None) -> None:
+    require_files(config, shard)
+    own = [series for series in config.series if series.shard == shard]
+    if not own:
+        raise ValueError(f"{config.path}: no series belongs to shard {shard}")
+    idle = [series.name for series in own if not (series.source or series.schedule)]
+    if len(idle) == len(own):
+        raise ValueError(
+            f"{config.path}: no series has a source or a schedule. Add one, or use `ewmon check`"
+        )
     for name in idle:
         log.warning("%s: it has no source and no schedule, so only `ewmon check` looks at it", name)
-    return config
 
 
-class _Daemon:
-    def __init__(self, config: Config, store: Store, site: Site) -> None:
-        self._store = store
-        self._site = site
-        self._session = self._prepare(config)
-        self._next: Session | None = None
+async def supervise(config: Config, prepare: Callable[[Config], Run]) -> None:
+    """Obey SIGTERM and SIGHUP. `prepare` does all that a configuration can fail at, while the old one runs."""
+    # Readings make much garbage and no cycles, and every full collection is a pause.
+    gc.set_threshold(50_000)
+    await _Supervisor(prepare(config), prepare).run()
+
+
+class _Supervisor:
+    def __init__(self, first: Run, prepare: Callable[[Config], Run]) -> None:
+        self._current = first
+        self._prepare = prepare
+        self._next: Run | None = None
         self._stopping = False
 
     async def run(self) -> None:
@@ -50,33 +75,29 @@ class _Daemon:
         loop.add_signal_handler(signal.SIGINT, self._stop)
         loop.add_signal_handler(signal.SIGHUP, self._reload)
         while True:
-            await self._session.run(on_ready=self._site.show)
+            await self._current.run()
             if self._stopping or not self._next:
                 break
-            self._session, self._next = self._next, None
-            log.info("reloaded %s", self._session.config.path)
+            self._current, self._next = self._next, None
+            log.info("reloaded %s", self._current.config.path)
         log.info("stopped")
-
-    def _prepare(self, config: Config) -> Session:
-        """Everything that a configuration can fail at, done while the old one still runs."""
-        session = Session(config, self._store)
-        self._site.listen(config.service.http)
-        return session
 
     def _stop(self) -> None:
         self._stopping = True
-        self._session.stop()
+        self._current.stop()
 
     def _reload(self) -> None:
-        running = self._session.config
+        running = self._current.config
         try:
-            config = _runnable(running.path)
+            config = load_config(running.path)
             if config.state != running.state:
                 raise ValueError("state: the database cannot change without a restart")
+            if config.cluster != running.cluster:
+                raise ValueError("cluster: it cannot change without a restart")
             self._next = self._prepare(config)
         except Exception as error:
             message = f"The new configuration was refused, and the old one stays: {redact(explain(error))}"
             log.error("%s", message)
-            self._session.report(own_alert("reload_failed", message))
+            self._current.report(own_alert("reload_failed", message))
         else:
-            self._session.stop()
+            self._current.stop()

@@ -11,8 +11,7 @@ from alerts.delivery import Courier, Trouble, send_once
 from alerts.record import Alert
 from alerts.redaction import protect_logging, redact
 from alerts.settings import ReceiverSettings
-from monitor.service.records import Commit
-from monitor.service.store import Store
+from monitor.service.records import Commit, Storage
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +39,10 @@ class Dispatcher:
     """Also the couriers' outbox, so that it knows which of them have work."""
 
     def __init__(
-        self, receivers: Sequence[ReceiverSettings], store: Store, on_alert: Callable[[], None] = lambda: None
+        self,
+        receivers: Sequence[ReceiverSettings],
+        store: Storage,
+        on_alert: Callable[[], None] = lambda: None,
     ) -> None:
         self.couriers = {each.name: Courier(each, self, self._report) for each in receivers}
         self.troubles: list[Alert] = []

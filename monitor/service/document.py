@@ -61,15 +61,19 @@ def tables(document: dict[str, Any], key: str) -> list[dict[str, Any]]:
     return listed
 
 
-def series_names(path: Path, document: dict[str, Any]) -> list[str]:
-    """Variables outside the names need not be set, and a table's faults are left to `run` and `check`."""
+def series_shards(path: Path, document: dict[str, Any]) -> dict[str, Any]:
+    """Each series' name, and the shard that is written for it, if any.
+
+    Variables outside the names need not be set, and a table's faults are left to `run` and `check`.
+    """
     defaults = document.get("defaults")
-    names = []
+    shards = {}
     for table in tables(document, "series"):
         given = merged(table, defaults if isinstance(defaults, dict) else {})
         for key, value in given.items():
             with nullcontext() if key == "name" else suppress(ValueError):
                 given[key] = expand(value, f"series.{key}")
         with suppress(ValueError, KeyError):
-            names += [str(entry.keys["name"]) for entry in entries(given, path.absolute().parent)]
-    return names
+            for entry in entries(given, path.absolute().parent):
+                shards[str(entry.keys["name"])] = given.get("shard")
+    return shards

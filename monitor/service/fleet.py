@@ -85,7 +85,10 @@ def recover(
 
 
 class Fleet:
-    """`alerts` are those that wait for the next `collect`."""
+    """`alerts` are those that wait for the next `collect`.
+
+    Set `lagging` while readings are known to be on their way: the clock then closes no bar and ends no wait.
+    """
 
     def __init__(
         self,
@@ -98,6 +101,7 @@ class Fleet:
         self._trackers, replayed, self._sequence = recover(checkpoints, journal)
         self.series: dict[str, Series] = {}
         self.alerts: list[Alert] = []
+        self.lagging = False
         self._now = now
         self._readings = 0
         self._journal: list[tuple[str | None, Sequence[Entry]]] = []
@@ -128,6 +132,18 @@ class Fleet:
 
     def positions(self, keys: Iterable[str]) -> dict[str, str]:
         return {key: at for key in keys if (at := self._by_key[key].tracker.positions.get(key))}
+
+    def place(self, keys: Iterable[str], position: str) -> None:
+        """Note how far their feed has got, without a reading."""
+        for key in keys:
+            if not (tracker := self._by_key[key].tracker).failure:
+                tracker.positions[key] = position
+
+    def at_rest(self) -> list[str]:
+        """The series whose last checkpoint covers all that their feeds have given."""
+        return [
+            name for name, each in self.series.items() if not (name in self._unsaved or each.tracker.failure)
+        ]
 
     def take(self, batch: Batch) -> list[Series]:
         """Judge the readings. Returns the series that hold some for want of a model."""
@@ -188,7 +204,7 @@ class Fleet:
                 continue
             if watchdog.look(now):
                 self.save(name)
-            if series.settings.bar:
+            if series.settings.bar and not self.lagging:
                 self._close_quiet_bar(series.tracker, series.settings.bar, now)
         for name in self._joined:
             self._end_wait(self.series[name], now)
@@ -204,7 +220,7 @@ class Fleet:
 
     def _end_wait(self, series: Series, now: float) -> None:
         tracker, joins = series.tracker, series.settings.exog_sources
-        if tracker.failure or not tracker.intake.waiting:
+        if tracker.failure or self.lagging or not tracker.intake.waiting:
             self._waiting_since.pop(tracker.name, None)
         elif now - self._waiting_since.setdefault(tracker.name, now) >= max(
             join.wait for join in joins.values()

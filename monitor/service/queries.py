@@ -1,6 +1,7 @@
 """Read the database, whether or not a daemon is writing it."""
 
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +14,21 @@ def read_status(state: Path, names: list[str]) -> dict[str, Any]:
     with reading(state) as db:
         stored = dict(db.execute("SELECT series, record FROM statuses"))
         counted = db.execute("SELECT receiver, state, count(*) FROM outbox GROUP BY 1, 2").fetchall()
-    receivers: dict[str, dict[str, Any]] = {}
-    for name, outcome, count in counted:
-        receivers.setdefault(name, {"name": name, "pending": 0, "delivered": 0, "failed": 0})[outcome] = count
     return {
         "running": is_locked(state),
         "series": [BLANK_STATUS | {"name": name} | json.loads(stored.get(name, "{}")) for name in names],
-        "receivers": list(receivers.values()),
+        "receivers": tally_receivers(counted),
     }
+
+
+def tally_receivers(counted: Iterable[tuple[str, str, int]]) -> list[dict[str, Any]]:
+    """From counts of alerts by receiver and outcome."""
+    receivers: dict[str, dict[str, Any]] = {}
+    for name, outcome, count in counted:
+        receivers.setdefault(name, {"name": name, "pending": 0, "delivered": 0, "failed": 0})[outcome] += (
+            count
+        )
+    return list(receivers.values())
 
 
 def read_alerts(

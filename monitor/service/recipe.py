@@ -3,7 +3,6 @@
 import hashlib
 import json
 import os
-from dataclasses import asdict
 from typing import Any
 
 from monitor.options import Options
@@ -23,7 +22,7 @@ def recipe_of(settings: SeriesSettings) -> dict[str, Any]:
     live = settings.source_read
     recipe = {
         **{key: value for key, value in settings.options.to_dict().items() if value != _DEFAULTS[key]},
-        **asdict(settings.read),
+        **vars(settings.read),
         "column": [name.casefold() for name in dict.fromkeys([settings.read.column, live.column]) if name],
         "where": sorted({*settings.read.where, *live.where}),
         "exog": settings.exog_names,

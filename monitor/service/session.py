@@ -3,18 +3,21 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Sequence
 from contextlib import aclosing, suppress
 from typing import Any
 
 from alerts.record import Alert
 from alerts.settings import ConsoleSettings
-from monitor.feeds import Batch, Event, Feed, build_feeds
+from monitor.feeds import Batch, Event, Feed
 from monitor.service.config import Config
 from monitor.service.dispatch import Dispatcher
 from monitor.service.fleet import Fleet
+from monitor.service.logs import FeedLog
+from monitor.service.records import Storage
 from monitor.service.series import Job, Series
-from monitor.service.store import Store
+from monitor.service.settings import feeds_of
+from monitor.service.tasks import cancel
 from monitor.service.workers import Workers
 
 log = logging.getLogger(__name__)
@@ -34,20 +37,26 @@ class Session:
 
     fleet: Fleet
 
-    def __init__(self, config: Config, store: Store) -> None:
+    def __init__(
+        self,
+        config: Config,
+        store: Storage,
+        on_ready: Callable[["Session"], None],
+        feeds: Sequence[Feed] | None = None,
+    ) -> None:
+        """`feeds` take the place of the series' own sources."""
         self.config = config
         self._store = store
+        self._on_ready = on_ready
         self._scheduled = any(series.schedule for series in config.series)
-        self._feeds = build_feeds(
-            each for series in config.series if series.streamed for each in series.subscriptions()
-        )
+        self._feeds = feeds_of(config.series) if feeds is None else feeds
         self._urgent, self._stopped, self._progress = asyncio.Event(), asyncio.Event(), asyncio.Event()
         receivers = config.receivers or [ConsoleSettings.model_validate({"kind": "console"})]
         self.dispatcher = Dispatcher(receivers, store, self._urgent.set)
         self._workers = Workers(config.service.workers)
         self._busy: dict[str, Series] = {}
         self._crowded = False
-        self._garbage_said: dict[str, float] = {}
+        self._feed_log = FeedLog()
         self._inputs: set[asyncio.Task[None]] = set()
         self._couriers: set[asyncio.Task[None]] = set()
         self._crash: BaseException | None = None
@@ -60,25 +69,26 @@ class Session:
         self.dispatcher.troubles.append(alert)
         self._urgent.set()
 
-    async def run(self, on_ready: Callable[["Session"], None]) -> None:
+    async def run(self) -> None:
         """Until `stop`, or until every source has ended and its alerts are delivered."""
         self.fleet = Fleet(self.config.series, self._store.checkpoints(), self._store.journal(), time.time())
         self._commit(everything=True)
-        on_ready(self)
+        self._on_ready(self)
         try:
             self._start()
             await self._stopped.wait()
-            await _cancel(self._inputs)
+            await cancel(self._inputs)
             if not self._crash:
                 self._commit(everything=True)
                 await self.dispatcher.let_finish(STOP_GRACE, longest=STOP_GRACE)
         finally:
-            await _cancel(self._inputs | self._couriers)
+            await cancel(self._inputs | self._couriers)
             await self._workers.close()
         if self._crash:
             raise self._crash
         self._commit()
         self._store.prune(self.config.service.keep_alerts)
+        await self._store.flush()
         self._refuse_a_useless_run()
         if left_over := self.dispatcher.left_over():
             if self._exhausted:
@@ -120,8 +130,7 @@ class Session:
                 if isinstance(item, Batch):
                     await self._take(item)
                 else:
-                    self._log(feed, item)
-                    self.fleet.note(item)
+                    self._note(feed, item)
 
     async def _take(self, batch: Batch) -> None:
         started = time.monotonic()
@@ -138,14 +147,9 @@ class Session:
             self._progress.clear()
             await self._progress.wait()
 
-    def _log(self, feed: Feed, event: Event) -> None:
-        if event.kind == "disconnected":
-            log.warning("%s: %s", feed.name, event.message)
-        elif event.kind in ("connected", "ended"):
-            log.info("%s: %s", feed.name, event.kind)
-        elif event.kind == "garbage" and time.time() - self._garbage_said.get(feed.name, 0) > 60:
-            self._garbage_said[feed.name] = time.time()
-            log.warning("%s: skipped what could not be read: %s", feed.name, event.message)
+    def _note(self, feed: Feed, event: Event) -> None:
+        self._feed_log.note(feed, event)
+        self.fleet.note(event)
 
     def _advance(self, series: Series) -> None:
         name = series.tracker.name
@@ -210,7 +214,7 @@ class Session:
                 )
         self._commit(everything=True)
         await self.dispatcher.let_finish(STOP_GRACE)
-        await _cancel(self._couriers)
+        await cancel(self._couriers)
         await self.dispatcher.drain(LAST_RETRIES)
         self._exhausted = True
         self.stop()
@@ -224,11 +228,3 @@ class Session:
         if all(problems.values()) and not self._scheduled:
             name, problem = next(iter(problems.items()))
             raise ValueError(f"no series could be watched. {name}: {problem}")
-
-
-async def _cancel(tasks: set[asyncio.Task[None]]) -> None:
-    # Again and again, as a library may swallow a cancellation that meets its own timeout.
-    while running := {task for task in tasks if not task.done()}:
-        for task in running:
-            task.cancel()
-        await asyncio.wait(running, timeout=STOP_GRACE)

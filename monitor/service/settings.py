@@ -1,6 +1,7 @@
 """What a configuration says about one series."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from datetime import date, datetime
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, SkipValidation, field_validator, model_validator
 
-from monitor.feeds import Subscription
+from monitor.feeds import Feed, Subscription, build_feeds
 from monitor.feeds.settings import Duration, Source, SourceSettings, Text
 from monitor.options import Options
 from monitor.readers.options import ReadOptions
@@ -50,6 +51,7 @@ class SeriesSettings(Table):
     schedule_zone: Text = "UTC"
     refit_when: Literal["never", "misfit", "always"] = "never"
     keep_observations: int = Field(500, ge=1, le=1_000_000)
+    shard: Text | None = None
 
     @field_validator("name")
     @classmethod
@@ -165,6 +167,10 @@ class SeriesSettings(Table):
     def secrets(self) -> list[str]:
         found = [secret for source in self.sources for secret in source.secrets()]
         return [*found, self.history_url] if self.history_url else found
+
+
+def feeds_of(configured: Iterable[SeriesSettings]) -> list[Feed]:
+    return build_feeds(each for series in configured if series.streamed for each in series.subscriptions())
 
 
 def train_start(text: str) -> datetime:

@@ -105,6 +105,9 @@ class Store:
                 [("failed" if failure else "delivered", failure, receiver, each) for each in ids],
             )
 
+    async def flush(self) -> None:
+        """There is nothing to wait for: a commit is on disk when it returns."""
+
     @property
     def has_unsynced(self) -> bool:
         return self._db.in_transaction

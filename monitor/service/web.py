@@ -144,7 +144,7 @@ class Site:
     def __exit__(self, *_: object) -> None:
         self.listen(None)
 
-    def show(self, session: Session) -> None:
+    def show(self, session: Session | None) -> None:
         self._session = session
 
     def listen(self, settings: HttpSettings | None) -> None:
@@ -177,7 +177,7 @@ class Site:
         with suppress(TimeoutError):
             if self._session:
                 return ROUTES[address.path](Request(query, self._session, self._loop))
-        return Response(b"The daemon is starting, or too busy to answer.\n", status=503)
+        return Response(b"The daemon is starting, standing by or too busy to answer.\n", status=503)
 
 
 class _Server(ThreadingHTTPServer):

@@ -22,11 +22,9 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """List the stored alerts, oldest first, whether or not the daemon is running."""
-    from monitor.service.document import read_document, state_path
-    from monitor.service.queries import read_alerts
+    from monitor.service.lookup import alerts_of
 
-    state = state_path(config, read_document(config))
-    records = read_alerts(state, series, kind, last or (None if as_json else _SHOWN))
+    records = alerts_of(config, series, kind, last or (None if as_json else _SHOWN))
     if as_json:
         print("[" + ",\n ".join(records) + "]")
     elif not records:

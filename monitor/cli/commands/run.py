@@ -8,12 +8,26 @@ ConfigPath = Annotated[
 ]
 
 
-def command(config: ConfigPath) -> None:
+def command(
+    config: ConfigPath,
+    shard: Annotated[
+        str | None, typer.Option(metavar="NAME", help="In a cluster, the shard to take or to stand by for.")
+    ] = None,
+) -> None:
     """Watch the configured series and send alerts, until stopped. SIGHUP reloads the configuration."""
     import asyncio
 
+    from monitor.service.config import load_config
     from monitor.service.daemon import run_daemon
     from monitor.service.logs import logging_to_stderr
 
     with logging_to_stderr():
-        asyncio.run(run_daemon(config))
+        loaded = load_config(config)
+        if loaded.cluster:
+            from monitor.service.cluster.shard import run_shard
+
+            asyncio.run(run_shard(loaded, loaded.cluster, shard))
+        elif shard is None:
+            asyncio.run(run_daemon(loaded))
+        else:
+            raise ValueError(f"{config}: --shard needs a [cluster] table that names the NATS servers")

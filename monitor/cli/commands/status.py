@@ -8,15 +8,19 @@ _DROPPED = ("duplicates", "out_of_order", "missing", "garbage")
 
 def command(config: ConfigPath, as_json: AsJson = False) -> None:
     """Show how each series and receiver is doing, whether or not the daemon is running."""
-    from monitor.service.document import read_document, series_names, state_path
-    from monitor.service.queries import read_status
+    from monitor.service.lookup import status_of
 
-    document = read_document(config)
-    status = read_status(state_path(config, document), series_names(config, document))
+    status = status_of(config)
     if as_json:
         print_json(status)
         return
-    say("ewmon is running.\n" if status["running"] else "ewmon is not running.\n")
+    if "shards" in status:
+        columns = ["name", "daemon", "publisher"]
+        shards = [[shard[key] or "none" for key in columns] for shard in status["shards"]]
+        print_table(["shard", *columns[1:]], shards, text_columns=len(columns))
+    else:
+        say("ewmon is running." if status["running"] else "ewmon is not running.")
+    say()
     headings = ["series", "state", "last observation", "judged", "signals", "dropped"]
     print_table(headings, [_row(series) for series in status["series"]], text_columns=3)
     for series in status["series"]:

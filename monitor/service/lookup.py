@@ -1,0 +1,29 @@
+"""Status and alerts from wherever a configuration keeps them: its database, or its cluster."""
+
+from pathlib import Path
+from typing import Any
+
+from monitor.service import queries
+from monitor.service.document import read_document, series_shards, state_path
+
+
+def status_of(path: Path) -> dict[str, Any]:
+    document = read_document(path)
+    written = series_shards(path, document)
+    if "cluster" not in document:
+        return queries.read_status(state_path(path, document), list(written))
+    from monitor.service.cluster.queries import read_status
+    from monitor.service.config import cluster_of
+
+    cluster = cluster_of(document)
+    return read_status(cluster, {name: cluster.shard_of(name, shard) for name, shard in written.items()})
+
+
+def alerts_of(path: Path, series: str | None, kind: str | None, last: int | None) -> list[str]:
+    document = read_document(path)
+    if "cluster" not in document:
+        return queries.read_alerts(state_path(path, document), series, kind, last)
+    from monitor.service.cluster.queries import read_alerts
+    from monitor.service.config import cluster_of
+
+    return read_alerts(cluster_of(document), series, kind, last)
