@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from monitor.cli.fleets import print_summary
@@ -58,6 +59,8 @@ class CheckSummary:
             if self._details:
                 say()
             print_summary(self.lines, self._remarks)
+        if reports := [record["report"] for record in self._records if record["report"]]:
+            say(f"Report: {reports[0]}" if self._expected == 1 else f"Reports: {Path(reports[0]).parent}")
 
 
 def _line(result: "CheckResult") -> Line:

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from monitor.service.recent import Columns
 
 Record = Mapping[str, Any]
+# Oldest first, each also with its `deliveries` by receiver. None if they are kept elsewhere.
+Alerts = Sequence[Record] | None
 
 
 class Watched(NamedTuple):
@@ -41,13 +43,12 @@ class Listing:
     troubled: int
 
 
-def overview_page(listing: Listing, search: str, alerts: Sequence[Record], now: datetime) -> str:
-    """Each of `alerts`, oldest first, also has its `deliveries` by receiver."""
+def overview_page(listing: Listing, search: str, alerts: Alerts, now: datetime) -> str:
     rows = [(each, _sparks(each)) for each in listing.shown]
     return render("overview.html", listing=listing, rows=rows, search=search, alerts=alerts, now=now)
 
 
-def series_page(series: Watched, signals: Sequence[Record], alerts: Sequence[Record], now: datetime) -> str:
+def series_page(series: Watched, signals: Sequence[Record], alerts: Alerts, now: datetime) -> str:
     plots = Timeline.of_recent(series.recent, series.limits, signals).plots()
     return render("series.html", series=series, plots=plots, alerts=alerts, now=now)
 

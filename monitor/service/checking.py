@@ -23,7 +23,7 @@ RETRY_FOR = 10.0
 
 
 def run_checks(config: Config, crew: Crew, on_result: Callable[[CheckResult], None]) -> str | None:
-    """Calls `on_result` as each outcome is stored. Returns a sentence about undelivered alerts or unwritten reports."""
+    """Calls `on_result` as each outcome is stored. Returns what could not be delivered or written."""
     chosen = [series for series in config.series if series.checkable]
     if not chosen:
         raise ValueError(

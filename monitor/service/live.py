@@ -3,13 +3,12 @@
 import json
 import math
 from collections import Counter
-from collections.abc import Container
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from alerts.record import SIGNAL
 from monitor.report.live import Listing, Watched, overview_page, series_page
+from monitor.service.config import Config
 from monitor.service.queries import read_alerts, read_deliveries
 from monitor.service.series import Series
 from monitor.service.session import Session
@@ -25,20 +24,18 @@ _TROUBLES = ("failed", "stale", "stuck")
 def overview(request: "Request") -> str:
     search, page = request.query.get("find", "").strip(), int(request.query.get("page", 1))
     listing = request.ask(lambda session: _listing(session, search.casefold(), page))
-    config = request.config
-    alerts = _alerts(config.state, None, {series.name for series in config.series})
-    return overview_page(listing, search, alerts, datetime.now(UTC))
+    return overview_page(listing, search, _alerts(request.config), datetime.now(UTC))
 
 
 def one_series(request: "Request") -> str | None:
-    name, state = request.query.get("name", ""), request.config.state
-    if all(series.name != name for series in request.config.series):
+    name, config = request.query.get("name", ""), request.config
+    if all(series.name != name for series in config.series):
         return None
     watched = request.ask(lambda session: _copy(session.fleet.series[name], _IN_FULL))
     # No more signals can be on the plot than it has observations.
-    stored = map(json.loads, read_alerts(state, name, SIGNAL, len(watched.recent.values)))
-    signals = [{**alert["details"], "direction": alert["direction"]} for alert in stored]
-    return series_page(watched, signals, _alerts(state, name, ()), datetime.now(UTC))
+    stored = [] if config.cluster else read_alerts(config.state, name, SIGNAL, len(watched.recent.values))
+    signals = [{**alert["details"], "direction": alert["direction"]} for alert in map(json.loads, stored)]
+    return series_page(watched, signals, _alerts(config, name), datetime.now(UTC))
 
 
 def _listing(session: Session, search: str, page: int) -> Listing:
@@ -63,9 +60,13 @@ def _copy(series: Series, length: int) -> Watched:
     return Watched(status, _is_troubled(series, status["state"]), tracker.recent.columns(length), limits)
 
 
-def _alerts(state: Path, series: str | None, watched: Container[str]) -> list[dict[str, Any]]:
-    alerts = [json.loads(record) for record in read_alerts(state, series, last=ALERTS)]
-    deliveries = read_deliveries(state, [alert["id"] for alert in alerts])
+def _alerts(config: Config, series: str | None = None) -> list[dict[str, Any]] | None:
+    """None on a cluster, whose alerts are with its servers."""
+    if config.cluster:
+        return None
+    alerts = [json.loads(record) for record in read_alerts(config.state, series, last=ALERTS)]
+    deliveries = read_deliveries(config.state, [alert["id"] for alert in alerts])
+    watched = {each.name for each in config.series}
     return [
         alert | {"deliveries": deliveries[alert["id"]], "watched": alert["series"] in watched}
         for alert in alerts

@@ -32,7 +32,7 @@ class Kept(NamedTuple):
 def keep_for_reports(memory: dict[str, Any], monitor: Monitor, signals: Sequence[Signal]) -> None:
     latest = [signal.to_dict() for signal in signals[-KEPT_SIGNALS:]]
     memory["signals"] = (memory.get("signals", []) + latest)[-KEPT_SIGNALS:]
-    # The range of the false-alarm rate takes far longer than the rest of a check, so it is found once a model.
+    # The range of the false-alarm rate takes far longer than the rest of a check, so each model's is kept.
     if (model := _identity(monitor)) not in memory.get("summary", {}):
         memory["summary"] = {model: monitor.summary()}
 
@@ -63,7 +63,7 @@ def _identity(monitor: Monitor) -> str:
 
 
 def report_name(series: str) -> str:
-    """Safe in any folder, and the series' own whatever other series come and go, even where case is ignored."""
+    """Safe, and the series' own however others come and go, even where case is ignored."""
     stem = re.sub(r"[^a-z0-9_]+", "-", series.lower())[:_LONGEST_STEM].strip("-")
     return f"{stem}.html" if stem == series else f"{stem or 'series'}.{digest(series)[:8]}.html"
 

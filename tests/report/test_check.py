@@ -32,7 +32,7 @@ def test_series_with_0_1_and_200_new_points_each_get_a_report(tmp_path, ewmon, s
     config = configure(tmp_path, *({"name": name, "history": f"{new}.csv"} for name, new in grown.items()))
     for new in grown.values():
         rig.write(tmp_path / f"{new}.csv", PRICES[:600])
-    assert f"Report: {tmp_path / 'reports' / report_name(SCRIPT)}" in ewmon("check", config).out
+    assert f"Reports: {tmp_path / 'reports'}" in ewmon("check", config).out
     for new in grown.values():
         rig.write(tmp_path / f"{new}.csv", PRICES[: 600 + new])
     # A model's summary is slow, and the first check has kept it.
