@@ -26,6 +26,8 @@ log = logging.getLogger(__name__)
 SHORTEST_GAP, LONGEST_GAP = 0.04, 0.2
 LONG_BATCH = 0.001
 PRUNE_EVERY = 5.0
+# At one series or another, for what depends on the clock. More would crowd out a large fleet's readings.
+LOOKS_A_SECOND = 5000
 # Feeds pause while this many observations wait for fits.
 MOST_HELD = 200_000
 # How long deliveries under way may delay a stop, and how long the last ones are retried when sources end.
@@ -171,14 +173,17 @@ class Session:
         self._progress.set()
 
     async def _keep_committing(self) -> None:
-        looked = pruned = 0.0
+        last_routine = looked = pruned = 0.0
+        look_every = max(LONGEST_GAP, len(self.fleet.series) / LOOKS_A_SECOND)
         while True:
             with suppress(TimeoutError):
                 async with asyncio.timeout(LONGEST_GAP):
                     await self._urgent.wait()
             self._urgent.clear()
             now = time.monotonic()
-            if routine := now - looked >= LONGEST_GAP:
+            if routine := now - last_routine >= LONGEST_GAP:
+                last_routine = now
+            if now - looked >= look_every:
                 looked = now
                 self._look()
             self.dispatcher.commit(self.fleet.collect(routine=routine))
