@@ -56,7 +56,7 @@ def require_runnable(config: Config, shard: str | None = None) -> None:
 
 
 async def supervise(config: Config, prepare: Callable[[Config], Run]) -> None:
-    """Obey SIGTERM and SIGHUP. `prepare` does all that a configuration can fail at, while the old one runs."""
+    """Obey SIGTERM and SIGHUP. `prepare` does all that can fail, while the old configuration runs."""
     # Readings make much garbage and no cycles, and every full collection is a pause.
     gc.set_threshold(50_000)
     await _Supervisor(prepare(config), prepare).run()

@@ -6,6 +6,7 @@ import time
 import uuid
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 from urllib.parse import unquote, urlsplit
 
@@ -124,21 +125,22 @@ class Broker:
 
     async def _ensure(self, name: str, create: Callable[[int], Awaitable[None]], **limits: Any) -> StreamInfo:
         replicas = self.settings.replicas or 3
-        while True:
+        while not (info := await self._describe(name)):
             try:
-                info = await self._persist(lambda: self._js.stream_info(name), _NO_STREAM)
-                break
-            except APIError:
-                pass
-            try:
-                await self._persist(lambda: create(replicas), _NAME_IN_USE, _NOT_CLUSTERED)  # noqa: B023
+                await self._persist(partial(create, replicas), _NAME_IN_USE, _NOT_CLUSTERED)
             except APIError as error:
                 if error.err_code == _NOT_CLUSTERED and self.settings.replicas:
                     raise ValueError("cluster.replicas: this NATS server is alone, so leave it out") from None
                 replicas = 1 if error.err_code == _NOT_CLUSTERED else replicas
         if any(getattr(info.config, key) != value for key, value in limits.items()):
-            await self._persist(lambda: self._js.update_stream(info.config, **limits))
+            await self._persist(partial(self._js.update_stream, info.config, **limits))
         return info
+
+    async def _describe(self, stream: str) -> StreamInfo | None:
+        try:
+            return await self._persist(lambda: self._js.stream_info(stream), _NO_STREAM)
+        except APIError:
+            return None
 
     async def subjects(self, stream: str, pattern: str) -> list[str]:
         info = await self._persist(lambda: self._js.stream_info(stream, subjects_filter=pattern))
@@ -156,7 +158,7 @@ class Broker:
         return Stored(found.seq or 0, found.data or b"")
 
     async def swap(self, stream: str, subject: str, data: bytes, revision: int) -> int:
-        """Write if the subject is still at this revision, as a bucket's `update` does. Returns the new one."""
+        """Write if the subject is still at this revision, as a bucket's `update` does; return the new."""
         condition = {Header.EXPECTED_LAST_SUBJECT_SEQUENCE.value: str(revision)}
         while True:
             refused = False
@@ -216,7 +218,7 @@ class Broker:
                 raise Displaced("a stream or bucket is gone from NATS")
             if error.err_code in _NO_ROOM:
                 raise OSError(
-                    f"NATS has no room: {_words(error)}. Give it more storage, or lower cluster.keep_megabytes"
+                    f"NATS has no room: {_words(error)}. Give it more, or lower cluster.keep_megabytes"
                 )
             if error.code != 503 and error.err_code not in _PASSING:
                 raise OSError(f"NATS refused a request: {_words(error)}")
