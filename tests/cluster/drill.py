@@ -148,7 +148,7 @@ class Drill:
         return [alert["id"] for alert in self._hook.delivered]
 
     def _statuses(self):
-        time.sleep(0.5)
+        time.sleep(0.25)
         return queries.read_status(self._cluster, self._shard_of)["series"]
 
     def _judged_to_the_end(self):

@@ -22,7 +22,7 @@ NATS_SERVER = shutil.which("nats-server", path=f"{os.environ.get('PATH', '')}{os
 class Brokers:
     """One server, or a cluster of several. `extra` is more of each one's configuration."""
 
-    def __init__(self, folder, count=1, extra=""):
+    def __init__(self, folder, count=1, extra="", jetstream=True):
         self.ports = [free_port() for _ in range(count)]
         self.urls = [f"nats://{HOST}:{port}" for port in self.ports]
         self.processes = {}
@@ -31,9 +31,9 @@ class Brokers:
         for number, port in enumerate(self.ports):
             peers = json.dumps([f"nats://{route}" for route in routes])
             cluster = f'cluster {{ name: test, listen: "{routes[number]}", routes: {peers} }}' * (count > 1)
+            store = f'jetstream {{ store_dir: "{folder}/nats{number}", max_file_store: 4GB }}' * jetstream
             (folder / f"nats{number}.conf").write_text(
-                f'server_name: n{number}\nlisten: "{HOST}:{port}"\n{cluster}\n{extra}\n'
-                f'jetstream {{ store_dir: "{folder}/nats{number}", max_file_store: 4GB }}\n'
+                f'server_name: n{number}\nlisten: "{HOST}:{port}"\n{cluster}\n{extra}\n{store}\n'
             )
 
     def __enter__(self):

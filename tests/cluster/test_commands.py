@@ -99,8 +99,10 @@ def test_a_reload_keeps_the_shard_and_a_new_series_gets_what_was_published_befor
     ] * 2
 
 
-def test_a_login_works_and_is_never_shown(nats_server, tmp_path, ewmon, monkeypatch):
-    monkeypatch.setattr(queries, "CONNECT_WITHIN", 1.5)
+def test_a_login_outlasts_a_restart_of_the_server_and_is_never_shown(
+    nats_server, tmp_path, ewmon, monkeypatch
+):
+    monkeypatch.setattr(queries, "CONNECT_WITHIN", 0.5)
     with Brokers(tmp_path, extra='authorization { user: me, password: "s3cret/pw" }') as brokers:
         place = f"{HOST}:{brokers.ports[0]}"
         config = configure(
@@ -112,8 +114,22 @@ def test_a_login_works_and_is_never_shown(nats_server, tmp_path, ewmon, monkeypa
             refused = ewmon("status", config)
             brokers.kill(0)
             publisher.wait_for_log("waiting for NATS")
+            brokers.start(0)
+            publisher.wait_for_log("NATS answers again")
+            publisher.stop()
     assert refused.status == 2 and f"NATS at {place}" in refused.err
     assert "s3cret" not in refused.err + publisher.log
+
+
+def test_a_server_without_jetstream_or_without_room_is_named(nats_server, brokers, name, tmp_path, ewmon):
+    source = {"source": file_source()}
+    with Brokers(tmp_path, jetstream=False) as plain:
+        outcome = ewmon("status", configure(tmp_path, source, cluster=plain.table()))
+    assert outcome.status == 2 and "has no JetStream" in outcome.err
+    config = configure(tmp_path, source, cluster=brokers.table(name=name, keep_megabytes=10**6))
+    with Ewmon("publisher", "publish", config) as publisher:
+        assert publisher.process.wait(PATIENCE) == 2
+    assert "lower cluster.keep_megabytes" in publisher.log
 
 
 def test_an_absent_server_is_named(tmp_path, ewmon, monkeypatch):

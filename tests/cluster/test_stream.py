@@ -71,7 +71,8 @@ class Line:
                 positions.update((reading[0], batch.position) for reading in batch.readings)
                 found += [(key, value) for key, _, value, _ in batch.readings]
                 if found[-1][1] == END:
-                    return found[:-1]
+                    break
+        return found[:-1]
 
 
 @pytest.fixture

@@ -171,6 +171,29 @@ def test_exog_from_another_source_is_awaited_then_given_up_on(bench):
     assert str([row[2] for row in bench.series.tracker.held]) == "[(40.0,), (70.0,), (nan,)]"
 
 
+def test_the_clock_closes_no_bar_and_ends_no_wait_while_readings_lag(bench):
+    joined = {"oil": {"source": file_source("oil.csv"), "max_age": "10s", "wait": "5s"}}
+    bench.start(bar="1min", exog_sources=joined)
+    bench.feed(ticks((1, 1), (61, 2), start=datetime.fromtimestamp(NOW, UTC)))
+    for lagging, moments, values in ((True, (62, 125, 135), []), (False, (136, 142), [1, 2])):
+        bench.fleet.lagging = lagging
+        for second in moments:
+            bench.kinds(NOW + second)
+        assert bench.values() == values
+
+
+def test_a_series_is_at_rest_only_when_saved_and_sound(bench):
+    bench.start()
+    bench.feed(ticks((1, 1)))
+    bench.feed(ticks((2, 1)))
+    assert bench.fleet.at_rest() == []
+    bench.fleet.collect(everything=True)
+    assert bench.fleet.at_rest() == ["gold"]
+    bench.series.tracker.fail("broken")
+    bench.fleet.place(["gold"], "further on")
+    assert (bench.fleet.at_rest(), bench.fleet.positions(["gold"])) == ([], {})
+
+
 def test_changed_options_refit_and_judge_nothing_twice(bench, tmp_path, caplog):
     series = prices(1200)
     rig.write(tmp_path / "gold.csv", series[:300])

@@ -65,6 +65,7 @@ class Broker:
         self._client = Client()
         self._js = self._client.jetstream(timeout=ANSWER_WITHIN)
         self._complained: float | None = None
+        self._has_answered = False
 
     async def connect(self, patience: float) -> None:
         """The credentials go apart from the addresses, to serve for the servers that these name too."""
@@ -204,6 +205,7 @@ class Broker:
                     raise
                 await self._bear(error)
             else:
+                self._has_answered = True
                 if self._complained is not None:
                     self._complained = None
                     log.info("NATS answers again")
@@ -220,7 +222,9 @@ class Broker:
                 raise OSError(
                     f"NATS has no room: {_words(error)}. Give it more, or lower cluster.keep_megabytes"
                 )
-            if error.code != 503 and error.err_code not in _PASSING:
+            if error.code is None and not self._has_answered:
+                raise OSError("this NATS server has no JetStream. Start it with `nats-server -js`")
+            if error.code not in (None, 503) and error.err_code not in _PASSING:
                 raise OSError(f"NATS refused a request: {_words(error)}")
         self.trouble = _words(error)
         if self._complained is None or time.monotonic() - self._complained > _COMPLAIN_EVERY:
@@ -236,5 +240,5 @@ class Broker:
 
 def _words(error: Exception) -> str:
     if isinstance(error, APIError):
-        return error.description or "JetStream does not answer; is it switched on, with -js?"
+        return error.description or "JetStream does not answer"
     return redact(str(error).removeprefix("nats: ")) or "no answer"
