@@ -117,7 +117,7 @@ def _connected(address: str) -> Iterator[Any]:
     # Dask logs a traceback for each of the troubles that are put into words here.
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     # A client that cannot even begin to connect hangs as it closes, so the address is looked at first.
-    if address.startswith(("tls:", "wss:")) and not Security().tls_ca_file:
+    if address.startswith(("tls:", "wss:")) and not Security().get_connection_args("client")["ssl_context"]:
         raise ValueError(
             f"{address} needs certificates: name them under distributed.comm.tls in Dask's settings"
         )
