@@ -27,7 +27,7 @@ def fit_empirical(noise: Array) -> Empirical:
     marks = np.quantile(ordered, 1 / (1 + np.exp(np.linspace(reach, -reach, min(2 + count // 30, 17)))))
     body = np.sort(np.concatenate([marks - blur, marks + blur]))
     body = body[np.diff(body, prepend=-np.inf) > 1e-3 * blur]
-    under = np.array([np.clip((knot - ordered) / (2 * blur) + 0.5, 0, 1).sum() for knot in body])
+    under = (_shortfall(ordered, body + blur) - _shortfall(ordered, body - blur)) / (2 * blur)
     shares = (under + 0.5) / (count + 1)
 
     low, low_survival = _tail(body[0] - ordered[ordered < body[0]], size)
@@ -40,6 +40,13 @@ def fit_empirical(noise: Array) -> Empirical:
     # A slight tilt keeps level stretches invertible.
     logits += 1e-9 * np.arange(len(logits))
     return Empirical(knots.tolist(), logits.tolist())
+
+
+def _shortfall(ordered: Array, levels: Array) -> Array:
+    """By how much in all the values fall short of each level. Its slope counts those under the level."""
+    middle, counts = ordered[len(ordered) // 2], np.searchsorted(ordered, levels)
+    sums = np.concatenate([[0.0], np.cumsum(ordered - middle)])
+    return counts * (levels - middle) - sums[counts]
 
 
 def _tail(excesses: Array, fallback: float) -> tuple[Array, Array]:

@@ -99,9 +99,10 @@ class Backtest:
     def verdict(self) -> str:
         count = len(self.signals)
         found = {0: "No signals", 1: "1 signal"}.get(count, f"{count:,} signals")
-        skipped = f" ({self.missing:,} more were missing)" * bool(self.missing)
+        span = "1 observation" if self.monitored == 1 else f"{self.monitored:,} observations"
+        skipped = f" ({self.missing:,} more missing)" * bool(self.missing)
         return (
-            f"{found} in {self.monitored:,} observations{skipped}; "
+            f"{found} in {span}{skipped}; "
             f"about {self.expected_false_alarms:,.1f} would be expected by chance if nothing had changed."
         )
 

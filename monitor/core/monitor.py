@@ -113,7 +113,7 @@ class Monitor:
         while not parts or done < len(readings):
             if self.refit_due and len(readings):
                 failure = self.refit()
-                refits.append(Refit(self.count, readings.time(done), self._fitted.model.label, failure))
+                refits.append(Refit(self.count, readings.time(done), self.model_name, failure))
             size = len(readings) if self._window is None else self._until_refit
             parts.append(self._run_unchanged(readings[done : done + size]))
             done = self.count - first
@@ -212,6 +212,10 @@ class Monitor:
         return self._fitted.options
 
     @property
+    def model_name(self) -> str:
+        return self._fitted.model.label
+
+    @property
     def limits(self) -> Limits:
         return self._fitted.limits
 
@@ -243,9 +247,11 @@ class Monitor:
     @property
     def latest(self) -> Step | None:
         """The last reading judged."""
-        known = self._latest or (self._value is not None and (self._value, self._tracker.expected))
-        statistics = {name: chart.statistic for name, chart in self._panel.charts.items()}
-        return Step(known[0], known[1], statistics) if known else None
+        if self._latest:
+            return Step(*self._latest, self._panel.statistics())
+        if self._value is None:
+            return None
+        return Step(self._value, self._tracker.expected, self._panel.statistics())
 
     @property
     def process(self) -> Process:

@@ -81,6 +81,11 @@ class Panel:
                 )
         return statistics, limits, signals
 
+    def statistics(self) -> dict[str, float]:
+        if self._paired:
+            return {"up": self._first.statistic, "down": self._last.statistic}
+        return {self._watch: self._first.statistic}
+
     def state(self) -> list[list[Any]]:
         return [chart.state() for chart in self.charts.values()]
 

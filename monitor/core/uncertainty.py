@@ -20,6 +20,7 @@ _WIDTHS = np.array([0.3, 0.5, 0.7, 0.85, 1.0, 1.2, 1.5, 2.0, 2.8, 4.0, 6.0])
 _STATES = 60
 _SCORE_EDGES = np.append(45 * np.linspace(0, 1, 60) ** 2.5, np.inf)
 _LOGITS = np.linspace(-32, 32, 1281)
+_WEIGHTS = 1 / np.cosh(_LOGITS / 2) ** 2
 _LARGEST_ARL = 1e13
 
 
@@ -33,28 +34,35 @@ class EstimationError:
         # A CUSUM's limit may lie at its start; an EWMA's may lie below it when the target is tiny.
         self._start = min(chart.start(1.0), 0.9 * upper)
         self._reach = upper - self._start
-        tails = [_Tail(-np.log(_truth_survival()))]
-        for _ in range(_HISTORIES):
-            tails += _score_tails(model.law, _refit(model, count, rng), watch)
-        rates = np.column_stack(
-            [1 / _arls(chart, self._start + self._reach * width, tails) for width in _WIDTHS]
-        )
-        sides = 2 if watch == "both" else 1
-        self._nominal = -np.log(sides * rates[0, list(_WIDTHS).index(1.0)])
-        self._log_arls = -np.log(rates[1:].reshape(_HISTORIES, sides, -1).sum(axis=1))
-        self._log_arls = np.maximum.accumulate(self._log_arls, axis=1) + 1e-6 * _WIDTHS
+        self._chart = chart
+        self._tails = [
+            tail
+            for _ in range(_HISTORIES)
+            for tail in _score_tails(model.law, _refit(model, count, rng), watch)
+        ]
+        exact = _arls(chart, upper, [_Tail(np.logaddexp(0.0, _LOGITS))])[0]
+        self._nominal = np.log(exact / (2 if watch == "both" else 1))
         self._gains = np.exp(rng.normal(0, np.sqrt(_gain_variance(model, chart) / count), _HISTORIES))
 
     def ratios(self, upper: float, shares: list[float]) -> list[float]:
         """Quantiles of the real ARL0 at this limit, over the nominal ARL0 at the nominal limit."""
-        width = (upper - self._start) / self._reach
-        widths = width ** (1 / self._shrink) / self._gains
-        found = [np.interp(each, _WIDTHS, curve) for each, curve in zip(widths, self._log_arls, strict=True)]
+        widths = ((upper - self._start) / self._reach) ** (1 / self._shrink) / self._gains
+        tried = np.unique(np.quantile(widths, [0, 0.5, 1]))
+        curves = self._log_arls(tried)
+        found = [np.interp(width, tried, curve) for width, curve in zip(widths, curves, strict=True)]
         return np.exp(self._shrink * (np.quantile(found, shares) - self._nominal)).tolist()
+
+    def _log_arls(self, widths: Array) -> Array:
+        """One rising curve for each history."""
+        rates = np.column_stack(
+            [1 / _arls(self._chart, self._start + self._reach * w, self._tails) for w in widths]
+        )
+        logs = -np.log(rates.reshape(_HISTORIES, -1, len(widths)).sum(axis=1))
+        return np.maximum.accumulate(logs, axis=1) + 1e-6 * widths
 
     def limit_for(self, guarantee: float) -> float:
         """The limit at which this share of histories has the nominal ARL0 or more."""
-        needed = [np.interp(self._nominal, curve, _WIDTHS) for curve in self._log_arls] * self._gains
+        needed = [np.interp(self._nominal, curve, _WIDTHS) for curve in self._log_arls(_WIDTHS)] * self._gains
         width = float(np.quantile(needed, guarantee))
         if width >= _WIDTHS[-1] * 0.9:
             raise ValueError(
@@ -88,16 +96,12 @@ def _gain_variance(model: Model, chart: Chart) -> float:
     return min(2.0 * model.dynamic_terms, memory) + 2.0 * bool(model.garch)
 
 
-def _truth_survival() -> Array:
-    return 1 / (1 + np.exp(_LOGITS))
-
-
 class _Tail:
     """The chance that a score passes a level, from its values at the truth's quantiles."""
 
     def __init__(self, scores: Array) -> None:
         order = np.argsort(scores, kind="stable")
-        weights = (1 / np.cosh(_LOGITS / 2) ** 2)[order]
+        weights = _WEIGHTS[order]
         self._scores = scores[order]
         self._logs = np.log((np.cumsum(weights[::-1])[::-1] - weights / 2) / weights.sum())
 

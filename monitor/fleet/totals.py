@@ -25,8 +25,7 @@ class Line:
 
     @classmethod
     def of(cls, name: str, monitor: "Monitor", monitored: int, signals: Sequence["Signal"]) -> "Line":
-        model = monitor._fitted.model.label
-        return cls(name, None, monitored, signals, model, monitor.limits.arl0, monitor.pace)
+        return cls(name, None, monitored, signals, monitor.model_name, monitor.limits.arl0, monitor.pace)
 
     @property
     def expected_false_alarms(self) -> float:
