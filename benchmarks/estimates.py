@@ -62,9 +62,7 @@ def guarantee(histories=300, length=50_000):
             values = SIMULATED["exponential AR(1)"](np.random.default_rng([72, seed]), 72 + length, 72).values
             real.append(length / max(len(backtest(values, 72, **options).signals), 1))
         share = np.mean(np.array(real) >= 370)
-        print(
-            f"Exponential AR(1), n=72, {options or 'defaults'}: {share:.1%} of histories reach ARL0 370"
-        )
+        print(f"Exponential AR(1), n=72, {options or 'defaults'}: {share:.1%} of histories reach ARL0 370")
 
 
 if __name__ == "__main__":

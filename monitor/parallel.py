@@ -14,7 +14,7 @@ from functools import partial
 from importlib import metadata
 from typing import Any, TypeVar
 
-from monitor.service.workers import Workers, explain
+from monitor.workers import Workers, explain
 
 T = TypeVar("T")
 Job = Callable[[], Any]
@@ -113,7 +113,7 @@ def _connected(address: str) -> Iterator[Any]:
         from distributed import Client, Security
         from distributed.comm import get_address_host_port
     except ImportError:
-        raise ValueError("--scheduler needs Dask: install it with pip install 'ewmon[dask]'") from None
+        raise ValueError("--scheduler needs the extra ewmon[dask]: pip install 'dask[distributed]'") from None
     # Dask logs a traceback for each of the troubles that are put into words here.
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     # A client that cannot even begin to connect hangs as it closes, so the address is looked at first.

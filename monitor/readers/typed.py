@@ -89,7 +89,7 @@ def parquet_rows(data: bytes) -> Iterator[list[str]]:
         import pyarrow as pa
         from pyarrow import parquet
     except ImportError:
-        raise ValueError("it is a Parquet file, which needs an extra: pip install 'ewmon[parquet]'") from None
+        raise ValueError("it is a Parquet file, which needs ewmon[parquet]: pip install pyarrow") from None
     try:
         about = parquet.read_metadata(io.BytesIO(data))
         if about.num_rows * about.num_columns > MOST_TYPED_CELLS:

@@ -25,7 +25,7 @@ from monitor.service.revisions import Revision, describe_revisions, find_revisio
 from monitor.service.settings import SeriesSettings
 from monitor.service.tracker import Tracker
 from monitor.service.watchdog import allowed_silence, silence
-from monitor.service.workers import explain
+from monitor.workers import explain
 
 if TYPE_CHECKING:
     import pandas as pd

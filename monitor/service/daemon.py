@@ -14,7 +14,7 @@ from monitor.service.dispatch import own_alert
 from monitor.service.session import Session
 from monitor.service.store import Store
 from monitor.service.web import Site
-from monitor.service.workers import explain
+from monitor.workers import explain
 
 log = logging.getLogger(__name__)
 

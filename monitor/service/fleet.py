@@ -23,7 +23,7 @@ from monitor.service.series import Series
 from monitor.service.settings import SeriesSettings, exog_of, join_key, series_of
 from monitor.service.tracker import Tracker
 from monitor.service.watchdog import Watchdog
-from monitor.service.workers import explain
+from monitor.workers import explain
 
 log = logging.getLogger(__name__)
 

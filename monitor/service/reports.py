@@ -10,7 +10,7 @@ from monitor.core.signal import Signal
 from monitor.service.recent import Columns
 from monitor.service.recipe import digest
 from monitor.service.tracker import Tracker
-from monitor.service.workers import explain
+from monitor.workers import explain
 
 if TYPE_CHECKING:
     from monitor.service.check import CheckResult

@@ -17,8 +17,8 @@ from monitor.service.records import Checkpoint
 from monitor.service.reports import write_report
 from monitor.service.series import Series
 from monitor.service.settings import SeriesSettings
-from monitor.service.workers import Workers
 from monitor.triggers import JOB_DEFAULTS, next_run, trigger
+from monitor.workers import Workers
 
 log = logging.getLogger(__name__)
 

@@ -14,7 +14,7 @@ from monitor.service.intake import to_text
 from monitor.service.records import COUNTS
 from monitor.service.settings import SeriesSettings
 from monitor.service.tracker import Tracker
-from monitor.service.workers import explain
+from monitor.workers import explain
 
 log = logging.getLogger(__name__)
 
@@ -64,8 +64,9 @@ class Series:
     def announce(self) -> None:
         """Say what the target means in time."""
         if self.live and (monitor := self.tracker.monitor):
-            steps = f"{monitor.arl0:,.0f} observations"
-            target = f"{describe_duration(monitor.arl0 * monitor.pace)} ({steps})" if monitor.pace else steps
+            count = monitor.limits.arl0
+            steps = f"{count:,.0f} observations"
+            target = f"{describe_duration(count * monitor.pace)} ({steps})" if monitor.pace else steps
             log.info("%s: watching, with a false alarm about every %s", self.settings.name, target)
 
     def status(self) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from monitor.service.records import Storage
 from monitor.service.series import Job, Series
 from monitor.service.settings import feeds_of
 from monitor.service.tasks import cancel
-from monitor.service.workers import Workers
+from monitor.workers import Workers
 
 log = logging.getLogger(__name__)
 

@@ -172,7 +172,7 @@ def test_without_the_extra_sqlite_works_and_a_cluster_says_what_to_install(tmp_p
     source = {"source": {"kind": "stdin"}}
     assert without_nats("run", configure(tmp_path, source)).returncode == 0
     refused = without_nats("run", configure(tmp_path, source, cluster=UNUSED))
-    assert refused.returncode == 2 and "pip install 'ewmon[nats]'" in refused.stderr
+    assert refused.returncode == 2 and "ewmon[nats]" in refused.stderr
 
 
 def test_the_hash_is_even_and_a_new_shard_moves_only_its_own_series():

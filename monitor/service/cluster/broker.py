@@ -19,7 +19,7 @@ try:
     from nats.js.api import Header, StreamInfo
     from nats.js.errors import APIError
 except ImportError:
-    raise ValueError("a [cluster] needs the NATS client: pip install 'ewmon[nats]'") from None
+    raise ValueError("a [cluster] needs the extra ewmon[nats]: pip install nats-py") from None
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")

@@ -64,7 +64,7 @@ class Workers:
             if worker.returncode is None:
                 return worker
         # Not `-m`: this file's folder and the working folder must both stay off the worker's path.
-        root = str(Path(__file__).resolve().parents[2])
+        root = str(Path(__file__).resolve().parents[1])
         program = f"import sys; sys.path.append({root!r}); from {__name__} import serve; serve()"
         environment = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", **os.environ}
         return await asyncio.create_subprocess_exec(
