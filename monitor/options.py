@@ -1,13 +1,13 @@
 """The monitor's options, defined once for Python, the command line and TOML."""
 
-import difflib
 import numbers
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from datetime import timedelta
 from typing import Any
 
 from monitor.charts import Chart, parse_spec
+from monitor.declared import check_all, option
 from monitor.durations import parse_duration
 
 SMALLEST_ARL0, LARGEST_ARL0 = 2.0, 1e9
@@ -20,57 +20,44 @@ _CHOICES = {
 }
 
 
-def _option(default: Any, metavar: str, help: str) -> Any:
-    return field(default=default, metadata={"metavar": metavar, "help": help})
-
-
 @dataclass(frozen=True)
 class Options:
     """Build with `Options.parse`, which accepts text for every option and checks it."""
 
-    model: str = _option(
+    model: str = option(
         "auto",
         "SPEC",
         "auto (default), arx:p=1, max:q=2, armax:p=1,q=1 or sarfima:p=1,q=1,P=1,Q=1,s=12; "
         "',trend=1' adds a trend.",
     )
-    transform: str = _option("auto", "NAME", "auto (default), none, diff, log or logdiff.")
-    noise: str = _option("auto", "NAME", "auto (default), exponential, laplace or empirical.")
-    volatility: str = _option("auto", "NAME", "auto (default), constant or garch.")
-    exog_lags: tuple[int, ...] = _option((0,), "LAGS", "Lags at which exogenous columns enter, such as 0,1.")
-    chart: str = _option(
+    transform: str = option("auto", "NAME", "auto (default), none, diff, log or logdiff.")
+    noise: str = option("auto", "NAME", "auto (default), exponential, laplace or empirical.")
+    volatility: str = option("auto", "NAME", "auto (default), constant or garch.")
+    exog_lags: tuple[int, ...] = option((0,), "LAGS", "Lags at which exogenous columns enter, such as 0,1.")
+    chart: str = option(
         "ewma:lam=0.1",
         "SPEC",
         "ewma:lam=0.1 (default), modified:lam=0.1,k=1, new_modified:lam=0.1,d1=3,d2=0.5, "
         "extended:lam1=0.1,lam2=0.03 or cusum:reference=1.5.",
     )
-    watch: str = _option("both", "NAME", "both (default), up, down or spread.")
-    arl0: float | str = _option(
+    watch: str = option("both", "NAME", "both (default), up, down or spread.")
+    arl0: float | str = option(
         370.0, "TARGET", "Observations per false alarm (default 370), or a duration such as 30d."
     )
-    guarantee: float | None = _option(
+    guarantee: float | None = option(
         None, "P", "Widen the limits until the target holds for this share of histories, such as 0.9."
     )
-    on: str = _option("residuals", "NAME", "Chart the residuals (default) or the observations.")
-    limits: str = _option(
+    on: str = option("residuals", "NAME", "Chart the residuals (default) or the observations.")
+    limits: str = option(
         "", "METHOD", "exact (default), simulation (default on observations), published or sigma:L=3."
     )
-    refit_every: int | None = _option(None, "N", "Refit after this many observations (default never).")
-    window: int | None = _option(None, "N", "Observations in a refit (default as many as the first history).")
+    refit_every: int | None = option(None, "N", "Refit after this many observations (default never).")
+    window: int | None = option(None, "N", "Observations in a refit (default as many as the first history).")
 
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> "Options":
         """Checked options; a `ValueError` starts with the name of the option at fault."""
-        values = {}
-        for name, value in given.items():
-            if name not in NAMES:
-                hint = "".join(f" Did you mean {near}?" for near in difflib.get_close_matches(name, NAMES, 1))
-                raise ValueError(f"{name}: there is no such option.{hint}")
-            if value is not None:
-                try:
-                    values[name] = _checked(name, value)
-                except ValueError as error:
-                    raise ValueError(f"{name}: {error}") from None
+        values = check_all(given, NAMES, _checked)
         if values.get("limits") == "published":
             values.setdefault("on", "observations")
         values.setdefault("limits", "simulation" if values.get("on") == "observations" else "exact")
@@ -97,7 +84,7 @@ class Options:
             raise ValueError("window: it sets the length of a refit, so give refit_every too")
 
 
-NAMES = tuple(option.name for option in fields(Options))
+NAMES = tuple(each.name for each in fields(Options))
 
 
 def _checked(name: str, value: Any) -> Any:

@@ -1,77 +1,63 @@
 """The options for reading a file, defined once for Python, the command line and TOML."""
 
 import codecs
-import difflib
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from datetime import date, datetime
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from monitor.declared import check_all, option
 from monitor.durations import parse_duration
 
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
 _TIME_FORMATS = ("dmy", "mdy", "ymd", "s", "ms", "us", "ns", "excel", "excel1904")
 
 
-def _option(default: Any, metavar: str, help: str) -> Any:
-    return field(default=default, metadata={"metavar": metavar, "help": help, "repeat": default == ()})
-
-
 @dataclass(frozen=True)
 class ReadOptions:
     """Build with `ReadOptions.parse`. Whatever is left as None is worked out from the file."""
 
-    column: str | None = _option(None, "C", "The value column: a name in any case, or a position from 1.")
-    exog: tuple[str, ...] = _option(
+    column: str | None = option(None, "C", "The value column: a name in any case, or a position from 1.")
+    exog: tuple[str, ...] = option(
         (), "C", "An exogenous column, or FILE:COLUMN of another file. May be repeated."
     )
-    exog_delay: str | None = _option(
+    exog_delay: str | None = option(
         None, "DURATION", "How long after its date another file's value is known (default: its period's end)."
     )
-    where: tuple[str, ...] = _option(
+    where: tuple[str, ...] = option(
         (), "C=VALUE", "Keep only the rows with this value, such as CURRENCY=USD. May be repeated."
     )
-    since: str | None = _option(None, "DATE", "The first date to keep.")
-    until: str | None = _option(None, "DATE", "The last date to keep.")
-    time_column: str | None = _option(None, "C", "The time column, DATE+TIME for two, or none.")
-    time_format: str | None = _option(
+    since: str | None = option(None, "DATE", "The first date to keep.")
+    until: str | None = option(None, "DATE", "The last date to keep.")
+    time_column: str | None = option(None, "C", "The time column, DATE+TIME for two, or none.")
+    time_format: str | None = option(
         None,
         "FORMAT",
         "dmy, mdy, ymd, an epoch unit (s, ms, us, ns), excel, excel1904, or codes like %d%m%Y.",
     )
-    time_zone: str | None = _option(None, "ZONE", "The zone of times with no offset, such as Europe/Berlin.")
-    decimal: str | None = _option(None, "MARK", "The decimal mark: point or comma.")
-    missing_value: tuple[str, ...] = _option(
+    time_zone: str | None = option(None, "ZONE", "The zone of times with no offset, such as Europe/Berlin.")
+    decimal: str | None = option(None, "MARK", "The decimal mark: point or comma.")
+    missing_value: tuple[str, ...] = option(
         (), "TEXT", "Another spelling of a missing value, such as -999. May be repeated."
     )
-    duplicates: str | None = _option(
+    duplicates: str | None = option(
         None, "RULE", "For different values at one time: refuse (default), or keep the first, last or all."
     )
-    row_order: str | None = _option(None, "ORDER", "oldest-first or newest-first, where times cannot tell.")
-    separator: str | None = _option(None, "CHAR", "The character between cells, or tab or space.")
-    header_row: int | None = _option(None, "N", "The line that names the columns, or 0 for none.")
-    encoding: str | None = _option(None, "NAME", "The text encoding, such as cp1250.")
-    sheet: str | None = _option(None, "NAME", "The sheet of a workbook: a name, or a position from 1.")
+    row_order: str | None = option(None, "ORDER", "oldest-first or newest-first, where times cannot tell.")
+    separator: str | None = option(None, "CHAR", "The character between cells, or tab or space.")
+    header_row: int | None = option(None, "N", "The line that names the columns, or 0 for none.")
+    encoding: str | None = option(None, "NAME", "The text encoding, such as cp1250.")
+    sheet: str | None = option(None, "NAME", "The sheet of a workbook: a name, or a position from 1.")
 
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> "ReadOptions":
         """Checked options; a `ValueError` starts with the name of the option at fault."""
-        values = {}
-        for name, value in given.items():
-            if name not in NAMES:
-                hint = "".join(f" Did you mean {near}?" for near in difflib.get_close_matches(name, NAMES, 1))
-                raise ValueError(f"{name}: there is no such option.{hint}")
-            if value is not None:
-                try:
-                    values[name] = _checked(name, value)
-                except ValueError as error:
-                    raise ValueError(f"{name}: {error}") from None
-        return cls(**values)
+        return cls(**check_all(given, NAMES, _checked))
 
 
-NAMES = tuple(option.name for option in fields(ReadOptions))
+NAMES = tuple(each.name for each in fields(ReadOptions))
 
 
 def _checked(name: str, value: Any) -> Any:
