@@ -3,9 +3,12 @@
 import json
 import math
 import re
+from codecs import BOM_UTF8
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any
+
+from pydantic_core import from_json
 
 from monitor.feeds.harvest import Harvest
 from monitor.feeds.reading import Subscription
@@ -74,7 +77,7 @@ class _Target:
             harvest.readings.append((self.key, time, value, exog))
 
     def _number(self, raw: Any) -> float:
-        if isinstance(raw, dict | list):
+        if isinstance(raw, (dict, list)):
             raise ValueError("a field that should hold a number holds a list or an object")
         if self._options.missing_value and as_text(raw) in self._options.missing_value:
             return math.nan
@@ -84,7 +87,7 @@ class _Target:
         if not self._time:
             return datetime.now(UTC) if self._stamp else None
         raw = self._time.find(record)
-        if not isinstance(raw, str | int | float):
+        if not isinstance(raw, (str, int, float)):
             raise ValueError(
                 self._time.complaint(record) if raw is _ABSENT else f"{self._time.text!r} is no time"
             )
@@ -151,8 +154,9 @@ class Records:
     def parse(self, text: bytes) -> Any:
         """The message, or None after counting it as garbage."""
         try:
-            return json.loads(text)
-        except (ValueError, RecursionError):
+            # Several times faster than the standard library on a short message.
+            return from_json(text.removeprefix(BOM_UTF8))
+        except ValueError:
             self._harvest.garbage(f"not JSON: {text[:200].decode(errors='replace')}")
             return None
 

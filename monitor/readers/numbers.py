@@ -102,7 +102,7 @@ def parse_number(value: object, decimal: str | None = ".") -> float:
     """
     if value is None:
         return math.nan
-    if isinstance(value, bool) or not isinstance(value, str | int | float):
+    if isinstance(value, bool) or not isinstance(value, (str, int, float)):
         raise ValueError(f"{quoted(str(value))} is not a number")
     try:
         number = _from_text(value, decimal) if isinstance(value, str) else float(value)
