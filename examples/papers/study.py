@@ -48,6 +48,10 @@ def rebuild(chart, upper, shifts, printed, **design):
         print(f"{shift:>7g}" + "".join(f"{figure:>12.4f}" for figure in figures))
 
 
+def counted(number, noun):
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
 def monitor_three_ways(series, exog, train, model, chart):
     """The same model and chart with the paper's limits, with simulated ones, and on the residuals."""
     as_published = {"transform": "none", "noise": "exponential", "volatility": "constant"}
@@ -74,7 +78,7 @@ def monitor_three_ways(series, exog, train, model, chart):
         print(result.monitor.describe())
         for warning in result.warnings:
             print(f"Warning: {warning}")
-        print(f"{len(result.signals)} signals in {result.monitored} observations.")
+        print(f"{counted(len(result.signals), 'signal')} in {counted(result.monitored, 'observation')}.")
         for signal in result.signals[:3]:
             print(f"  {signal.describe()}")
     if failures == len(ways):

@@ -1,6 +1,6 @@
 """What `ewmon check` says, of one series or of many."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,6 +10,7 @@ from monitor.cli.output import note, progress_bar, say
 from monitor.fleet.totals import Line, Totals
 
 if TYPE_CHECKING:
+    from alerts.settings import ReceiverSettings
     from monitor.service.check import CheckResult
 
 _LISTED = 20
@@ -18,7 +19,8 @@ _LISTED = 20
 class CheckSummary:
     """Keeps what is to be said of each result, and not its data."""
 
-    def __init__(self, expected: int) -> None:
+    def __init__(self, expected: int, receivers: Sequence["ReceiverSettings"] = ()) -> None:
+        self._consoles = [each for each in receivers if each.kind == "console"]
         self.lines: list[Line] = []
         self._expected = expected
         self._records: list[dict[str, Any]] = []
@@ -39,7 +41,7 @@ class CheckSummary:
         self._records.append(result.summary())
         self._remarks.append(_remark(result))
         if self._expected == 1 or result.signals or result.revisions:
-            self._details += _details(result)
+            self._details += _details(result, any(each.wants(result.name) for each in self._consoles))
         else:
             self._notes += [f"{result.name}: {text}" for text in result.notes]
         self._advance(len(self.lines), self._expected)
@@ -79,8 +81,12 @@ def _remark(result: "CheckResult") -> str:
     return ", ".join(text for text, applies in remarks.items() if applies)
 
 
-def _details(result: "CheckResult") -> list[str]:
-    lines = [signal.describe() for signal in result.signals[-_LISTED:]]
-    if len(result.signals) > _LISTED:
+def _details(result: "CheckResult", on_console: bool) -> list[str]:
+    """With `on_console`, a receiver prints the signals and revisions."""
+    signals = [] if on_console else result.signals
+    lines = [signal.describe() for signal in signals[-_LISTED:]]
+    if len(signals) > _LISTED:
         lines.insert(0, f"The latest {_LISTED} follow; `ewmon alerts` lists them all.")
-    return [f"{result.name}: {result.verdict()}", *(f"  {line}" for line in lines + result.findings())]
+    printed = {alert.message for alert in result.alerts if on_console and alert.kind == "revision"}
+    lines += [finding for finding in result.findings() if finding not in printed]
+    return [f"{result.name}: {result.verdict()}", *(f"  {line}" for line in lines)]

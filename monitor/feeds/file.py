@@ -55,7 +55,7 @@ class FileFeed(Feed):
                         yield from self._read(tail, dict.fromkeys(self.keys, 0) | starts, follow=True)
                         continue
             except OSError as error:
-                self._harvest.disconnected(f"cannot read {self._path}: {error.strerror}")
+                self._harvest.disconnected(f"cannot be read: {error.strerror}")
             yield from self._harvest.take()
             if not waiting:
                 yield from self._finish_rotated(skip={})

@@ -14,9 +14,11 @@ from monitor.core.steps import Steps
 from monitor.core.times import plain
 from monitor.durations import describe_duration
 from monitor.parallel import Failure
+from monitor.report.words import count
 from monitor.service import fitting
 from monitor.service.gathering import Gathered, gather
 from monitor.service.intake import Observation, seconds
+from monitor.service.leaps import first_leap
 from monitor.service.recent import Recent
 from monitor.service.records import Checkpoint
 from monitor.service.reports import keep_for_reports, with_page
@@ -70,9 +72,8 @@ class CheckResult:
             return f"The check failed: {self.error}"
         if not self.monitored:
             return "Nothing new to judge."
-        count = len(self.signals)
-        found = {0: "No signals", 1: "1 signal"}.get(count, f"{count:,} signals")
-        return f"{found} in {self.monitored:,} new observation{'s' * (self.monitored != 1)}."
+        found = count(len(self.signals), "signal") if self.signals else "No signals"
+        return f"{found} in {count(self.monitored, 'new observation')}."
 
     def findings(self) -> list[str]:
         """In sentences, all but the verdict and the signals."""
@@ -116,7 +117,7 @@ def check_series(
     if isinstance(gathered, Failure):
         return with_page(failed_check(settings.name, result.checkpoint, now, gathered.reason))
     try:
-        _Check(settings, tracker, result, gathered or gather(settings)).run()
+        _Check(settings, tracker, result, gathered or gather(settings, tracker, now.timestamp())).run()
     except Exception as error:
         return with_page(failed_check(settings.name, result.checkpoint, now, explain(error)))
     result.checkpoint, result.alerts = tracker.checkpoint(), tracker.raised
@@ -134,6 +135,16 @@ def _overdue_sentence(last_time: datetime | None, age: float) -> str:
     return f"Data is overdue: the last observation, of {plain(last_time)}, is {describe_duration(age)} old."
 
 
+def _waiting_sentence(train: int | str, rows: list[Observation]) -> str:
+    have = count(len(rows), "observation")
+    if isinstance(train, int):
+        return f"It has {have}, and waits for train = {train}."
+    return (
+        f"It has {have}, up to {plain(rows[-1][0])}. More may come within train = {train}, "
+        "so the fit waits for one that is dated after it."
+    )
+
+
 class _Check:
     def __init__(
         self, settings: SeriesSettings, tracker: Tracker, result: CheckResult, gathered: Gathered
@@ -147,12 +158,13 @@ class _Check:
 
     def run(self) -> None:
         tracker, result, rows = self.tracker, self.result, self.rows
+        undone = self._undo_leap()
         done = self._rows_done()
         self._notice_revisions(rows[:done])
         if len(rows) > done or not tracker.arrived:
             tracker.arrived = result.time.timestamp()
         if not tracker.monitor:
-            done = self._start(done)
+            done = self._start(done, "time corrected" if undone else "settings changed")
         if tracker.monitor:
             self._judge(tracker.monitor, done)
             self._refit_if_asked(tracker.monitor)
@@ -165,6 +177,26 @@ class _Check:
         self.memory.update(time=result.time.astimezone(UTC).isoformat(), seen=remember(rows), rows=len(rows))
         result.series, result.monitor = self.series, tracker.monitor
         result.models = self.memory.get("models", [])
+
+    def _undo_leap(self) -> bool:
+        """If the model has seen far-future rows that are now gone or left out, go back to before them."""
+        tracker, now = self.tracker, self.result.time.timestamp()
+        if not (self.rows and seconds(tracker.last_time) > max(seconds(self.rows[-1][0]), now)):
+            return False
+        judged = tracker.recent.observations()
+        # The rows that are gone count as one, however many they were.
+        sound = judged[: fitting.rows_until(max(seconds(self.rows[-1][0]), now), judged)]
+        moments = [seconds(row[0]) for row in judged[: len(sound) + 1]]
+        if not sound or first_leap(moments, now) == math.inf:
+            return False
+        tracker.monitor, tracker.last_time = None, sound[-1][0]
+        done = fitting.rows_until(seconds(tracker.last_time), self.rows)
+        if done and "trained" in self.memory:
+            self.memory["trained"] = min(self.memory["trained"], done)
+        self.result.notes.append(
+            f"Its model had seen a time in the far future, so it goes on from {plain(tracker.last_time)}."
+        )
+        return True
 
     def _ready_for_a_daemon(self) -> None:
         """Should `ewmon run` take over the source, it must go on from here."""
@@ -186,7 +218,8 @@ class _Check:
                 done = tracker.monitor.count - max(0, before - self.in_history)
             if len(rows) < done:
                 raise ValueError(
-                    f"it had {done:,} rows and now has {len(rows):,}; rows without times can only be added"
+                    f"it had {count(done, 'row')} and now has {len(rows):,}; "
+                    "rows without times can only be added"
                 )
             return done
         if not tracker.last_time:
@@ -198,7 +231,7 @@ class _Check:
         earlier = fitting.rows_until(math.nextafter(last, -math.inf), rows)
         return min(through, earlier + shared) if shared else through
 
-    def _start(self, done: int) -> int:
+    def _start(self, done: int, why_again: str) -> int:
         """Fit or load the first model, and pass in silence over what an earlier one has judged."""
         settings, rows = self.settings, self.rows
         if settings.monitor:
@@ -207,13 +240,13 @@ class _Check:
         else:
             default = self.in_history if settings.source else 0
             train = settings.train or default or min(self.memory.get("trained", len(rows)), len(rows))
-            if (found := fitting.training_length(train, rows)) is None:
-                self.result.notes.append(f"Its {len(rows):,} observations do not yet reach train = {train}.")
+            if (found := fitting.training_length(train, rows, self.result.time.timestamp())) is None:
+                self.result.notes.append(_waiting_sentence(train, rows))
                 return done
             monitor, length = fitting.fit(settings, rows[:found]), found
             self.memory["trained"] = length
             self.result.notes += [f"Fitted on {length:,} observations.", *monitor.warnings]
-        record_model(self.memory, monitor, "settings changed" if self.memory.get("models") else "first fit")
+        record_model(self.memory, monitor, why_again if self.memory.get("models") else "first fit")
         if done > length:
             self._run(monitor, length, done)
         done = max(done, length)

@@ -54,10 +54,10 @@ def run_checks(config: Config, crew: Crew, on_result: Callable[[CheckResult], No
 
 
 def _job(series: Series, faults: dict[str, str], crew: Crew) -> Callable[[], CheckResult]:
-    settings = series.settings
+    settings, now = series.settings, datetime.now(UTC)
     gathered: Gathered | Failure | None = None
     if settings.name in faults:
         gathered = Failure(faults[settings.name])
     elif not crew.sees_files:
-        gathered = attempt(partial(gather, settings))
-    return partial(check_series, settings, series.tracker.checkpoint(), datetime.now(UTC), gathered)
+        gathered = attempt(partial(gather, settings, series.tracker, now.timestamp()))
+    return partial(check_series, settings, series.tracker.checkpoint(), now, gathered)

@@ -4,13 +4,16 @@ import asyncio
 import math
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime, timedelta
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from monitor.core.monitor import Monitor
+from monitor.durations import DAY
 from monitor.readers import Prices, read_prices
 from monitor.service.intake import Observation, seconds
+from monitor.service.leaps import CONTEXT, without_leaps
 from monitor.service.settings import SeriesSettings, train_start
 
 if TYPE_CHECKING:
@@ -30,22 +33,24 @@ class Start:
     seen: list[Observation]
     unseen: list[Observation]
     end: float = -math.inf
+    notes: list[str] = field(default_factory=list)
 
 
 def start_from_files(settings: SeriesSettings) -> Start:
-    rows = read_history(settings)
+    now = datetime.now(UTC).timestamp()
+    notes: list[str] = []
+    rows = without_leaps(read_history(settings), (), now, "history", notes)
     length: int | None
     saved: str | None
     if settings.monitor:
         monitor = load_monitor(settings)
         length, saved, last = rows_seen(monitor, rows), monitor.to_json(), last_time_of(monitor)
     else:
-        length, last = training_length(settings.train or len(rows), rows), None
+        length, last = training_length(settings.train or len(rows), rows, now), None
         saved = None if length is None else fit(settings, rows[:length]).to_json()
     end = max((seconds(time) for time in (last, rows[-1][0] if rows else None) if time), default=-math.inf)
-    return Start(
-        saved, rows[:length][-settings.keep_observations :] if saved else [], rows[length or 0 :], end
-    )
+    seen = rows[:length][-settings.keep_observations :] if saved else []
+    return Start(saved, seen, rows[length or 0 :], end, notes)
 
 
 def fit_to_json(settings: SeriesSettings, rows: list[Observation]) -> str:
@@ -86,21 +91,39 @@ def rows_until(moment: float, rows: Sequence[Observation]) -> int:
     return bisect_right(rows, moment, key=lambda row: seconds(row[0]))
 
 
-def training_length(train: int | str, rows: Sequence[Observation]) -> int | None:
-    """How many of the rows are history, or None until they reach that far."""
+def training_length(train: int | str, rows: Sequence[Observation], now: float = -math.inf) -> int | None:
+    """How many of the rows are history, or None while more of it may come.
+
+    A date is complete once a row follows it, or if it is over by `now` and no row is due within it.
+    """
     if isinstance(train, int):
         return train if len(rows) >= train else None
     if rows and not rows[0][0]:
         raise ValueError("train: the readings have no times, so give a count")
-    length = rows_until(seconds(_last_moment(train)), rows)
-    return length if length < len(rows) else None
+    end = seconds(_last_moment(train))
+    length = rows_until(end, rows)
+    return length if length < len(rows) or (now > end and _earliest_next(rows) > end) else None
+
+
+def _earliest_next(rows: Sequence[Observation]) -> float:
+    """The soonest that another row can be dated, going by the shortest of the latest steps."""
+    steps = [seconds(later[0]) - seconds(earlier[0]) for earlier, later in pairwise(rows[-CONTEXT:])]
+    if not (steps and (last := rows[-1][0])):
+        return -math.inf
+    due = seconds(last) + min(steps)
+    # Months differ in length, but a monthly series has one row in each.
+    return max(due, seconds(_next_month(last))) if min(steps) > 27 * DAY else due
+
+
+def _next_month(time: datetime) -> datetime:
+    return datetime(time.year + time.month // 12, time.month % 12 + 1, 1, tzinfo=time.tzinfo)
 
 
 def _last_moment(train: str) -> datetime:
     """A day or a month is history to its end, as in a backtest."""
     start = train_start(train)
     if len(train) == len("2024-03"):
-        return (start + timedelta(days=31)).replace(day=1) - timedelta.resolution
+        return _next_month(start) - timedelta.resolution
     return start + timedelta(days=1) - timedelta.resolution if len(train) == len("2024-03-31") else start
 
 

@@ -4,7 +4,7 @@ import asyncio
 import heapq
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -14,9 +14,11 @@ from monitor.feeds.harvest import Harvest
 from monitor.feeds.settings import FileSource, PollSource, ReplaySource
 from monitor.feeds.snapshots import read_snapshot
 from monitor.parallel import Failure, attempt
-from monitor.service.fitting import fetch, load_monitor, read_history
+from monitor.service.fitting import fetch, last_time_of, load_monitor, read_history
 from monitor.service.intake import Intake, Observation, intake_rules, seconds
+from monitor.service.leaps import CONTEXT, without_leaps
 from monitor.service.settings import SeriesSettings, exog_of
+from monitor.service.tracker import Tracker
 
 _NO_HEADER = re.compile(rb"[\d \t,;:.+\-/TZ]+\r?\n")
 _NOT_SAVED = Failure("the series has no saved monitor")
@@ -38,14 +40,18 @@ class Gathered:
         return self.saved
 
 
-def gather(settings: SeriesSettings) -> Gathered:
-    history = read_history(settings)
-    gathered = Gathered(history, len(history))
-    if settings.monitor:
-        gathered.saved = attempt(partial(load_monitor, settings))
+def gather(settings: SeriesSettings, tracker: Tracker, now: float) -> Gathered:
+    saved = attempt(partial(load_monitor, settings)) if settings.monitor else _NOT_SAVED
+    known = tracker.recent.columns(CONTEXT).seconds.tolist()
+    if isinstance(saved, Monitor):
+        known.append(seconds(last_time_of(saved)))
+    notes: list[str] = []
+    history = without_leaps(read_history(settings), known, now, "history", notes)
+    gathered = Gathered(history, len(history), notes, saved)
     if not settings.source:
         return gathered
-    sources = [_read(each, gathered.notes) for each in settings.subscriptions()]
+    known += [seconds(row[0]) for row in history[-CONTEXT:]]
+    sources = [_sound_readings(each, settings.name, known, now, notes) for each in settings.subscriptions()]
     observations: list[Observation] = []
     intake = Intake(intake_rules(settings), lambda row, _: observations.append(row), Counter())
     for key, time, value, exog in heapq.merge(*sources, key=lambda reading: seconds(reading[1])):
@@ -61,6 +67,15 @@ def gather(settings: SeriesSettings) -> Gathered:
     if not (gathered.rows or settings.monitor):
         raise ValueError(" ".join(gathered.notes) or "its source holds no readings")
     return gathered
+
+
+def _sound_readings(
+    subscription: Subscription, series: str, known: Sequence[float], now: float, notes: list[str]
+) -> list[Reading]:
+    key = subscription.key
+    origin = "source" if key == series else f"source of {exog_of(key)}"
+    rows = [reading[1:] for reading in _read(subscription, notes)]
+    return [(key, *row) for row in without_leaps(rows, known, now, origin, notes)]
 
 
 def _read(subscription: Subscription, notes: list[str]) -> list[Reading]:

@@ -8,6 +8,11 @@ from typing import Any
 from monitor.service.database import is_locked, reading
 from monitor.service.records import BLANK_STATUS
 
+ALERT_KINDS = (
+    *("signal", "revision", "overdue", "check_failed", "stale", "stuck", "recovered", "feed_error", "failed"),
+    *("fit_failed", "refit_failed", "undeliverable", "reload_failed", "readings_lost"),
+)
+
 
 def read_status(state: Path, names: list[str]) -> dict[str, Any]:
     """What `ewmon status --json` prints, for the series with these names."""

@@ -1,6 +1,7 @@
 """A configured series: which slow step it needs next, what to do with the result, and how it is doing."""
 
 import logging
+import math
 from collections.abc import Callable
 from datetime import UTC, datetime
 from functools import partial
@@ -9,6 +10,8 @@ from typing import Any, NamedTuple
 from monitor.core.monitor import Monitor
 from monitor.core.times import plain
 from monitor.durations import describe_duration
+from monitor.feeds.settings import FileSource
+from monitor.report.words import count
 from monitor.service import fitting
 from monitor.service.intake import to_text
 from monitor.service.records import COUNTS
@@ -34,6 +37,8 @@ class Series:
         self.settings = settings
         self.tracker = tracker
         self.connected: bool | None = None
+        # Why the source was last disconnected.
+        self.outage: str | None = None
         self.feed_error: str | None = None
         self._fit_error: str | None = None
         self._train = settings.train or fitting.DEFAULT_WARM_UP
@@ -64,9 +69,9 @@ class Series:
     def announce(self) -> None:
         """Say what the target means in time."""
         if self.live and (monitor := self.tracker.monitor):
-            count = monitor.limits.arl0
-            steps = f"{count:,.0f} observations"
-            target = f"{describe_duration(count * monitor.pace)} ({steps})" if monitor.pace else steps
+            arl0 = monitor.limits.arl0
+            steps = count(arl0, "observation")
+            target = f"{describe_duration(arl0 * monitor.pace)} ({steps})" if monitor.pace else steps
             log.info("%s: watching, with a false alarm about every %s", self.settings.name, target)
 
     def status(self) -> dict[str, Any]:
@@ -78,7 +83,7 @@ class Series:
             "name": tracker.name,
             "state": state,
             "last_time": plain(tracker.held[-1][0] if warming and tracker.held else tracker.last_time),
-            "last_arrival": tracker.arrived and to_text(datetime.fromtimestamp(tracker.arrived, UTC)),
+            "last_arrival": self._last_arrival(),
             "last_check": tracker.checks.get("time"),
             "connected": self.connected,
             "problem": self.problem,
@@ -92,7 +97,26 @@ class Series:
 
     @property
     def problem(self) -> str | None:
-        return self.tracker.failure or self.feed_error or self._fit_error
+        return self.tracker.failure or self._why_disconnected() or self.feed_error or self._fit_error
+
+    def _why_disconnected(self) -> str | None:
+        if self.connected is not False:
+            return None
+        source = self.settings.source
+        if isinstance(source, FileSource):
+            return f"{source.path} {self.outage or 'cannot be read'}"
+        return self.outage
+
+    def _last_arrival(self) -> str | None:
+        """Until something comes, the tracker's `arrived` is only when the wait began."""
+        tracker = self.tracker
+        came = (
+            tracker.intake.advances
+            or tracker.checks
+            or tracker.intake.state()["newest"] > -math.inf
+            or (not tracker.last_time and tracker.name in tracker.positions)
+        )
+        return to_text(datetime.fromtimestamp(tracker.arrived, UTC)) if came and tracker.arrived else None
 
     def state(self) -> str:
         tracker = self.tracker
@@ -124,10 +148,15 @@ class Series:
         tenths = 10 * have // need if isinstance(need, int) else 0
         if tenths != self._tenths_said:
             self._tenths_said = tenths
-            goal = f"of {need:,} observations" if isinstance(need, int) else f"observations, until {need}"
-            log.info("%s: warming up, %s %s", self.settings.name, f"{have:,}", goal)
+            if isinstance(need, int):
+                progress = f"{have:,} of {count(need, 'observation')}"
+            else:
+                progress = f"{count(have, 'observation')}, until one comes after {need}"
+            log.info("%s: warming up, %s", self.settings.name, progress)
 
     def _loaded(self, start: fitting.Start) -> None:
+        for note in start.notes:
+            log.warning("%s: %s", self.settings.name, note)
         self.tracker.begin(start)
         self._started()
 

@@ -66,7 +66,7 @@ def test_failures_revisions_refits_and_short_series_are_reported(tmp_path, ewmon
     expected = {
         "lost": ["The check failed", "as the last good check left it"],
         "revised": ["Revised values", "1,234.5", "refit at every check"],
-        "short": ["do not yet reach train"],
+        "short": ["waits for train"],
         "untimed": ["in 50 new observations", "no. 401"],
     }
     for name, phrases in expected.items():

@@ -1,3 +1,4 @@
+import re
 import runpy
 import sys
 from pathlib import Path
@@ -35,4 +36,6 @@ def test_a_script_runs_from_start_to_finish(own_file, tmp_path, monkeypatch, cap
     monkeypatch.setattr(sys, "argv", ["script", *arguments])
     runpy.run_path(str(PAPERS / "arx_new_modified.py"), run_name="__main__")
     out = capsys.readouterr().out
-    assert out.count(" signals in ") == 3 and ("bond" if own_file else "Brent") in out
+    counts = re.findall(r"^(\d+) signal(s?) in ", out, re.MULTILINE)
+    assert len(counts) == 3 and ("bond" if own_file else "Brent") in out
+    assert all((number == "1") != bool(plural) for number, plural in counts)

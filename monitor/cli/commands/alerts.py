@@ -1,4 +1,7 @@
 import json
+from collections.abc import Collection
+from difflib import get_close_matches
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -7,6 +10,7 @@ from monitor.cli.commands.run import ConfigPath
 from monitor.cli.output import AsJson, note, print_table
 
 _SHOWN = 50
+_NAMED = 20
 
 
 def command(
@@ -25,6 +29,8 @@ def command(
     from monitor.service.lookup import alerts_of
 
     records = alerts_of(config, series, kind, last or (None if as_json else _SHOWN))
+    if not records and (series, kind) != (None, None):
+        _refuse_unknown_filters(config, series, kind)
     if as_json:
         print("[" + ",\n ".join(records) + "]")
     elif not records:
@@ -35,3 +41,23 @@ def command(
         print_table(keys, rows, text_columns=len(keys))
         if last is None and len(records) == _SHOWN:
             note(f"These are the latest {_SHOWN}; --last N shows more.")
+
+
+def _refuse_unknown_filters(config: Path, series: str | None, kind: str | None) -> None:
+    """A series that is no longer configured still counts while it has stored alerts."""
+    from monitor.service.dispatch import SELF
+    from monitor.service.document import read_document, series_shards
+    from monitor.service.lookup import alerts_of
+    from monitor.service.queries import ALERT_KINDS
+
+    stored = [json.loads(record) for record in alerts_of(config, None, None, None)]
+    configured = series_shards(config, read_document(config))
+    _refuse_unknown("series", series, {*configured, SELF, *(alert["series"] for alert in stored)})
+    _refuse_unknown("kind", kind, {*ALERT_KINDS, *(alert["kind"] for alert in stored)})
+
+
+def _refuse_unknown(flag: str, given: str | None, valid: Collection[str]) -> None:
+    if given is not None and given not in valid:
+        nearest = get_close_matches(given, valid, _NAMED, cutoff=0)
+        more = f" and {len(valid) - _NAMED:,} more" * (len(valid) > _NAMED)
+        raise ValueError(f"--{flag}: there is no {flag} {given!r}. Choose from {', '.join(nearest)}{more}")

@@ -19,7 +19,7 @@ def command(config: ConfigPath, jobs: Jobs = 1, scheduler: Scheduler = None, as_
         from monitor.service.config import load_config
 
         loaded = load_config(config)
-        summary = CheckSummary(sum(series.checkable for series in loaded.series))
+        summary = CheckSummary(sum(series.checkable for series in loaded.series), loaded.receivers)
         # A console receiver must not write into the JSON.
         with redirect_stdout(sys.stderr) if as_json else nullcontext(), summary.showing_progress():
             undelivered = run_checks(loaded, crew, summary.take)
