@@ -46,7 +46,7 @@ def choose_transform(
     positive = bool((values > 0).all())
     trend = _has_trend(values, exog) if trend is None else trend
     test = unit_root(values, exog, trend)
-    anchor = "trend" if trend else "level"
+    anchor = ("trend" if trend else "level") + ", given the exogenous columns" * bool(exog)
     if test.rejected and _holds_level(values, exog, trend, positive):
         reason = f"the series keeps returning to its {anchor} (a unit root is rejected)"
         expected = values[-len(test.residuals) :] - test.residuals
@@ -54,7 +54,7 @@ def choose_transform(
             return Transform("log"), trend, reason + ", with moves in proportion to its size"
         return Transform("none"), trend, reason
     if _edge_shows_level(values, exog, trend, test):
-        return Transform("none"), trend, f"one-sided noise around a steady {anchor} fits better than a walk"
+        return Transform("none"), trend, f"one-sided noise fits better than a walk, around a steady {anchor}"
     reason = "the series wanders like a random walk"
     if not positive:
         return Transform("diff"), False, reason + ", and is not always above zero"

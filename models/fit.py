@@ -23,6 +23,7 @@ from models.tracker import Tracker
 
 _VAST = 40
 _SHORT_HISTORY = 200
+_FEW_MOVES = 30
 _LONGEST_SETTLING = 10
 
 
@@ -119,6 +120,16 @@ def _findings(
         remarks.warn(
             f"The residuals are still correlated (Ljung-Box p={independence.p_value:.1g}), "
             "so the false-alarm rate may be off."
+        )
+    if (moves := np.count_nonzero(np.diff(values))) < min(_FEW_MOVES, len(values) / 2):
+        remarks.warn(
+            f"The price hardly moves in the history ({moves} of {len(values) - 1} steps), which says little "
+            "of its noise: the false-alarm rate is a guess."
+        )
+    if not model.transform.differences and 1 - sum(model.equation.ar) < min(15 / len(values), 0.1):
+        remarks.warn(
+            "The series may be a random walk, which soon leaves any level fitted to it and then signals "
+            "again and again: consider transform=diff or logdiff."
         )
     if len(values) < _SHORT_HISTORY:
         remarks.warn(

@@ -74,7 +74,7 @@ def _refuse_unusable(history: Array, exog: Mapping[str, Array], request: Request
     needed = SHORTEST_HISTORY + max(terms - 2, 0) + max(request.exog_lags) * bool(exog)
     if len(history) < needed:
         raise ValueError(
-            f"the history is too short: it has {len(history)} usable values and needs at least {needed}"
+            f"the history is too short: it has {len(history)} of the {needed} usable values needed"
         )
     largest = max(np.abs(column).max() for column in [history, *exog.values()])
     if largest > 1e100 or 0 < np.abs(history).max() < 1e-100:

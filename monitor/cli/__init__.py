@@ -1,10 +1,12 @@
 """The `ewmon` command. Each module of `commands` defines one subcommand, as `command`."""
 
+import functools
 import os
 import pkgutil
 import sys
+from collections.abc import Callable
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -40,8 +42,26 @@ def _application(arguments: list[str]) -> typer.Typer:
     names = [name for name in _FIRST if name in found] + [name for name in found if name not in _FIRST]
     for name in arguments[:1] if arguments and arguments[0] in names else names:
         module = import_module(f"{commands.__name__}.{name.replace('-', '_')}")
-        application.command(name)(module.command)
+        summary = module.command.__doc__.splitlines()[0].split(". ")[0].rstrip(".") + "."
+        application.command(name, short_help=summary)(_minding_the_pipe(module.command))
     return application
+
+
+def _minding_the_pipe(command: Callable[..., None]) -> Callable[..., None]:
+    """Left to typer, a closed pipe exits 1, which says that a check found a signal."""
+
+    @functools.wraps(command)
+    def guarded(**arguments: Any) -> None:
+        try:
+            try:
+                command(**arguments)
+            finally:
+                sys.stdout.flush()
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            sys.exit(FAILED)
+
+    return guarded
 
 
 def _print_version(asked: bool) -> None:

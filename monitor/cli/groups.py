@@ -11,6 +11,16 @@ import typer
 Command = Callable[..., None]
 
 
+def _value(option: Any, given: Any) -> Any:
+    if not given or option.default is False or option.metadata.get("repeat"):
+        return given or None
+    if len(set(given)) > 1:
+        raise ValueError(
+            f"--{option.name.replace('_', '-')} takes one value here, but was given {len(given)}"
+        )
+    return given[0]
+
+
 def option_group(parameter: str, options: type, omit: Collection[str] = ()) -> Callable[[Command], Command]:
     """Replace `parameter` by one flag per field; the command gets a dict of the flags that were given.
 
@@ -20,7 +30,7 @@ def option_group(parameter: str, options: type, omit: Collection[str] = ()) -> C
     chosen = [option for option in fields(options) if option.name not in omit]
 
     def flag(option: Any) -> inspect.Parameter:
-        kind = bool if option.default is False else list[str] if option.metadata.get("repeat") else str
+        kind = bool if option.default is False else list[str]
         declared = typer.Option(
             "--" + option.name.replace("_", "-"),
             help=option.metadata["help"],
@@ -35,8 +45,8 @@ def option_group(parameter: str, options: type, omit: Collection[str] = ()) -> C
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def gathered(**arguments: Any) -> None:
-            given = {option.name: arguments.pop(option.name) for option in chosen}
-            command(**arguments, **{parameter: {k: v for k, v in given.items() if v not in (None, [])}})
+            found = {option.name: _value(option, arguments.pop(option.name)) for option in chosen}
+            command(**arguments, **{parameter: {k: v for k, v in found.items() if v is not None}})
 
         kept = [each for each in inspect.signature(command).parameters.values() if each.name != parameter]
         signature = inspect.Signature([*kept, *map(flag, chosen)])

@@ -24,9 +24,11 @@ def load_monitor(path: Path) -> "Monitor":
             raise ValueError(f"{path}: {error}") from None
 
 
-def refuse_overwrite(source: str, *outputs: Path | None) -> None:
-    for output in outputs:
-        if output and output.exists() and Path(source).exists() and output.samefile(source):
+def prepare_outputs(source: str, *outputs: Path | None) -> None:
+    """Make their folders before the work begins, and never write over the prices."""
+    for output in filter(None, outputs):
+        output.parent.mkdir(parents=True, exist_ok=True)
+        if output.exists() and Path(source).exists() and output.samefile(source):
             raise ValueError(f"{output} is the file being read: write to another name")
 
 

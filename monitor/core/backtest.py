@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from models.prepare import SHORTEST_HISTORY
 from monitor.core import times
 from monitor.core.history import Readings
 from monitor.core.injection import Change
@@ -40,10 +41,10 @@ class Injection:
             else f"was found at observation {self.delay:,} of the change"
         )
         anyway = (
-            "does not signal" if self.delay_without is None else f"first signals at {self.delay_without:,}"
+            "does not signal" if self.delay_without is None else f"takes {self.delay_without:,} to signal"
         )
         when = times.in_words(self.time, self.index)
-        return f"The injected {what}, from {when}, {found}. The untouched series {anyway}."
+        return f"The injected {what}, from {when}, {found}. From there, the untouched series {anyway}."
 
 
 @dataclass(frozen=True, repr=False)
@@ -175,7 +176,13 @@ def backtest(
         checked, start = Options.parse(options), readings.count_through(train)
         if start >= len(readings) > 0:
             raise ValueError(
-                f"train: {train} takes all {len(readings):,} observations, and leaves none to monitor"
+                f"train: {train} takes all {len(readings):,} observations, and leaves none to monitor. "
+                "Give a smaller count, or a date such as 2020-12"
+            )
+        if train is None and start < SHORTEST_HISTORY:
+            raise ValueError(
+                f"the series is too short: half of its {len(readings)} readings would be the history, "
+                f"and a fit needs {SHORTEST_HISTORY}. Set train, or give more"
             )
         first = Monitor._fit(readings[:start], checked)
     else:

@@ -1,6 +1,7 @@
 """The part of a monitor that only a fit changes."""
 
 import json
+import warnings
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -102,7 +103,8 @@ def fit_history(
     )
     exog = dict(zip(history.exog_names, history.exog[rows].T, strict=True))
     try:
-        with np.errstate(all="ignore"):
+        # What libraries warn of is checked, and then said in the product's own words.
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             found = fit(history.values[rows], exog, request, remarks)
     except (np.linalg.LinAlgError, ArithmeticError) as error:
         raise ValueError(

@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -74,3 +78,23 @@ def test_the_prices_are_never_overwritten(ewmon, file):
     before = file.read_bytes()
     assert ewmon("fit", file, "--column", "gas", "--save", file).status == 2
     assert file.read_bytes() == before
+
+
+def test_a_flag_given_two_values_is_refused(ewmon, file):
+    assert "--column takes one value" in ewmon("fit", file, "--column", "gas", "--column", "oil").err
+
+
+def test_outputs_get_their_folders_and_steps_alone_go_to_standard_output(ewmon, file, tmp_path):
+    run = ewmon("backtest", file, "--column", "gas", "--steps", "-", "--report", tmp_path / "new" / "r.html")
+    assert len(run.out.splitlines()) == 1 + 250
+    assert (tmp_path / "new" / "r.html").exists()
+
+
+def test_a_closed_pipe_is_an_error_and_not_a_signal(file):
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [sys.executable, "-m", "monitor.cli", "read", file, "--column", "gas"]
+    run = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, text=True)
+    os.close(writer)
+    assert run.returncode == 2
+    assert "Error" not in run.stderr

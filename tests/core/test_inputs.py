@@ -60,6 +60,17 @@ def test_23_points_fit_with_a_warning(model, seed):
 def test_a_history_that_hardly_moves_fits_and_its_ties_do_not_signal():
     result = backtest([35.0] * 60 + [36.0] * 140, train=100)
     assert (result.monitored, result.signals) == (100, [])
+    assert any("hardly moves" in warning for warning in result.warnings)
+
+
+def test_a_walk_that_is_modelled_in_levels_gets_a_warning():
+    assert any("random walk" in warning for warning in Monitor.fit(WALK, transform="none").warnings)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_history_that_only_repeats_itself_is_refused_without_a_librarys_warnings():
+    with pytest.raises(ValueError, match="exactly"):
+        Monitor.fit([1.0, 2.0] * 150)
 
 
 def test_missing_values_are_counted_and_change_no_verdict():

@@ -5,7 +5,7 @@ import typer
 
 from monitor.cli.fleets import Jobs, Scheduler
 from monitor.cli.groups import option_group
-from monitor.cli.monitors import load_monitor, print_backtest, refuse_overwrite, warn
+from monitor.cli.monitors import load_monitor, prepare_outputs, print_backtest, warn
 from monitor.cli.output import AsJson, note, print_json, progress_bar
 from monitor.cli.reading import read_file
 from monitor.options import Options
@@ -15,9 +15,7 @@ from monitor.readers import ReadOptions
 @option_group("reading", ReadOptions, omit=["column"])
 @option_group("options", Options)
 def command(
-    files: Annotated[
-        list[str], typer.Argument(metavar="FILE...", help="The prices, or - for standard input.")
-    ],
+    files: Annotated[list[str], typer.Argument(metavar="FILE", help="The prices, or - for standard input.")],
     *,
     column: Annotated[
         list[str] | None,
@@ -103,7 +101,10 @@ def _backtest_one(
     from monitor.core.backtest import backtest
     from monitor.readers.writing import write_csv
 
-    refuse_overwrite(file, steps, report)
+    only_steps = str(steps) == "-"
+    if only_steps and as_json:
+        raise ValueError("--steps - and --json both want standard output: name a file for the steps")
+    prepare_outputs(file, steps, report)
     monitor = load_monitor(load) if load else None
     if monitor and monitor.exog_names:
         reading.setdefault("exog", list(monitor.exog_names))
@@ -111,6 +112,8 @@ def _backtest_one(
     with progress_bar("Monitoring") as progress:
         result = backtest(prices.series, exog=prices.exog, monitor=monitor, progress=progress, **arguments)
     warn(result.warnings)
+    if monitor and not result.monitored:
+        note(f"Nothing in {file} is later than the last reading that {load} has seen.")
     if steps:
         write_csv(result.to_frame(), steps)
         note(f"Wrote {result.monitored:,} steps to {steps}")
@@ -119,5 +122,5 @@ def _backtest_one(
         note(f"Wrote the report to {report}")
     if as_json:
         print_json(result.summary())
-    else:
+    elif not only_steps:
         print_backtest(result)

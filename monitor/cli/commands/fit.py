@@ -4,7 +4,7 @@ from typing import Annotated, Any
 import typer
 
 from monitor.cli.groups import option_group
-from monitor.cli.monitors import refuse_overwrite, warn
+from monitor.cli.monitors import prepare_outputs, warn
 from monitor.cli.output import AsJson, note, print_json, say
 from monitor.cli.reading import read_file
 from monitor.options import Options
@@ -26,7 +26,7 @@ def command(
     from monitor.core.monitor import Monitor
 
     Options.parse(options)
-    refuse_overwrite(file, save, report)
+    prepare_outputs(file, save, report)
     prices = read_file(file, reading)
     monitor = Monitor.fit(prices.series, prices.exog, **options)
     warn(monitor.warnings)
