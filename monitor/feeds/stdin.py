@@ -45,7 +45,7 @@ class StdinFeed(Feed):
                 for item in harvest.take():
                     yield item
         except OSError as error:
-            harvest.disconnected(f"cannot read {self.name}: {error.strerror}")
+            harvest.disconnected(f"cannot be read: {error.strerror}")
         for item in harvest.take(complete=True):
             yield item
         yield Event("ended", self.keys, f"{self.name} has ended")

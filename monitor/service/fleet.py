@@ -18,6 +18,7 @@ from alerts.redaction import redact
 from monitor.durations import YEAR
 from monitor.feeds import Batch, Event
 from monitor.service.intake import seconds, to_time
+from monitor.service.leaps import is_leap
 from monitor.service.records import Checkpoint, Commit
 from monitor.service.series import Series
 from monitor.service.settings import SeriesSettings, exog_of, join_key, series_of
@@ -147,7 +148,7 @@ class Fleet:
 
     def take(self, batch: Batch) -> list[Series]:
         """Judge the readings. Returns the series that hold some for want of a model."""
-        next_year = int(1971 + self._now / YEAR)
+        this_year = int(1970 + self._now / YEAR)
         taken: list[Entry] = []
         touched: dict[str, Series] = {}
         for reading in batch.readings:
@@ -158,7 +159,7 @@ class Fleet:
             if tracker.failure:
                 continue
             touched[key] = series
-            if time and time.year > next_year and _leaps_ahead(tracker, time):
+            if time and time.year > this_year and _leaps_ahead(tracker, time, self._now):
                 tracker.counts["garbage"] += 1
             else:
                 apply(tracker, reading)
@@ -187,6 +188,7 @@ class Fleet:
                 tracker.heard += 1
             elif event.kind in ("connected", "disconnected") and own:
                 series.connected = event.kind == "connected"
+                series.outage = None if series.connected else redact(event.message)
             elif event.kind == "error":
                 series.feed_error = redact(event.message)
                 tracker.warn("feed_error", f"{tracker.last_time} {event.message}", event.message)
@@ -301,10 +303,10 @@ class Fleet:
         return commit
 
 
-def _leaps_ahead(tracker: Tracker, time: datetime) -> bool:
+def _leaps_ahead(tracker: Tracker, time: datetime, now: float) -> bool:
     """One garbled time in the far future would make every later reading look out of order."""
     last = tracker.held[-1][0] if tracker.held else tracker.last_time
-    return last is not None and time.year - last.year > 1
+    return last is not None and is_leap(seconds(time), seconds(last), tracker.pace, now)
 
 
 def _as_json(journal: object) -> str:

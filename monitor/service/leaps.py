@@ -17,6 +17,12 @@ _STEADY = 10
 CONTEXT = 100
 
 
+def is_leap(moment: float, previous: float, usual_step: float | None, now: float) -> bool:
+    return moment > now + _FAR and moment - previous > (
+        max(_FAR, _STEPS * usual_step) if usual_step else YEAR
+    )
+
+
 def first_leap(moments: Iterable[float], now: float) -> float:
     """The moment from which a series' rows are to be left out, or infinity."""
     times = sorted({moment for moment in moments if not math.isnan(moment)})
@@ -25,8 +31,7 @@ def first_leap(moments: Iterable[float], now: float) -> float:
         if times[place] <= now + _FAR or end - place >= _STEADY:
             break
         steps = [later - earlier for earlier, later in pairwise(times[max(0, place - CONTEXT) : place])]
-        usual = median_low(steps) if steps else YEAR / _STEPS
-        if times[place] - times[place - 1] > max(_FAR, _STEPS * usual):
+        if is_leap(times[place], times[place - 1], median_low(steps) if steps else None, now):
             end = place
     return times[end] if end < len(times) else math.inf
 
