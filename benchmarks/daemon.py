@@ -68,6 +68,11 @@ class Webhook:
             writer.close()
 
 
+def stolen_seconds():
+    """What a virtual machine's host has withheld from the daemon's core."""
+    return getattr(psutil.cpu_times(percpu=True)[-1], "steal", 0.0)
+
+
 def configuration(names, feed_port, hook_port):
     source = f'kind = "websocket", url = "ws://127.0.0.1:{feed_port}", value_field = "p", time_field = "t"'
     return (
@@ -108,6 +113,7 @@ class Run:
     async def steady(self, rate, seconds, per_message):
         self.webhook.delays.clear()
         before, cpu, start, memory = await self.settled(), self.cpu(), time.time(), 0.0
+        stolen = stolen_seconds()
         for step in range(round(seconds / STEP)):
             # Stamped with when it was due, so that falling behind counts as delay.
             due = start + step * STEP
@@ -117,11 +123,12 @@ class Run:
             self.socket.transport.write(b"".join(frames))
             memory = memory if step % 200 else max(memory, self.memory())
         busy = (self.cpu() - cpu) / (time.time() - start)
+        stolen = (stolen_seconds() - stolen) / (time.time() - start)
         raised = await self.settled() - before
         delays = 1000 * np.array([*self.webhook.delays.values()])
         median, high, most = np.percentile(delays, [50, 99, 100])
         print(
-            f"{per_message:>12} {busy:>6.0%} {raised:>7,} {len(delays):>10,} "
+            f"{per_message:>12} {busy:>6.0%} {stolen:>7.0%} {raised:>7,} {len(delays):>10,} "
             f"{median:>10.0f} {high:>7.0f} {most:>7.0f} {memory:>10.0f}",
             flush=True,
         )
@@ -161,7 +168,7 @@ async def main(folder, asked):
                 os.sched_setaffinity(daemon.pid, {max(os.sched_getaffinity(0))})
             run = Run(folder, market, await asyncio.wait_for(sockets.get(), 120), daemon, webhook)
             print(f"{asked.series:,} series, {asked.rate:,} readings a second for {asked.seconds} s")
-            print("in a message    CPU  alerts  delivered  median ms  99% ms  max ms  memory MB")
+            print("in a message    CPU  stolen  alerts  delivered  median ms  99% ms  max ms  memory MB")
             for per_message in asked.per_message:
                 await run.steady(asked.rate, asked.seconds, per_message)
             if asked.total > market.sent:

@@ -29,14 +29,26 @@ class Garch:
 
     def variances(self, variance: float, innovations: Array) -> Array:
         """The variance at each innovation, from the first one given, and the one after the last."""
-        omega, alpha, beta, capped = self.omega, self.alpha, self.beta, self.alpha * CAP + self.beta
-        path = [variance]
-        path += [
-            variance := omega
-            + (alpha * square + beta * variance if square < CAP * variance else capped * variance)
-            for square in (innovations * innovations).tolist()
-        ]
-        return np.array(path)
+        # Only the cap is not linear. A lower bound on the variances finds the few squares that it may
+        # touch, those are settled one by one, and a linear filter does the rest.
+        squares = innovations * innovations
+        least = min(variance, self.omega / (1 - self.beta))
+        bound = self._uncapped(variance, np.minimum(squares, CAP * least))
+        large = np.flatnonzero(squares > CAP * bound[:-1])
+        candidates, squares[large] = squares[large].tolist(), 0.0
+        without = self._uncapped(variance, squares)[large].tolist()
+        decays = (self.beta ** (np.diff(large, prepend=-1) - 1)).tolist()
+        added, settled = 0.0, []
+        for square, base, decay in zip(candidates, without, decays, strict=True):
+            added *= decay
+            settled.append(min(square, CAP * (base + added)))
+            added = self.beta * added + self.alpha * settled[-1]
+        squares[large] = settled
+        return self._uncapped(variance, squares)
+
+    def _uncapped(self, variance: float, squares: Array) -> Array:
+        terms = np.concatenate([[variance], self.omega + self.alpha * squares])
+        return divide(terms, np.array([1.0, -self.beta]))
 
 
 def calming_weights(moves: Array) -> Array | None:

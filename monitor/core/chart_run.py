@@ -30,6 +30,7 @@ class ChartRun:
         self._lower = -math.inf if limits.lower is None else limits.lower
         self._upper = math.inf if limits.upper is None else limits.upper
         self._varying = limits.varying
+        self._filter = np.array([chart.b, -chart.c]), np.array([1.0, -chart.a])
         self.statistic = self._start
         self._onset: tuple[int, Any] = (0, None)
         self.restart()
@@ -56,14 +57,15 @@ class ChartRun:
             return not lower[0] <= statistic <= upper[0]
         return statistic > self._upper or statistic < self._lower
 
-    def look_ahead(self, values: Array) -> Array:
-        """The statistics that `push` would give if none signalled. Changes nothing."""
+    def look_ahead(self, charts: list["ChartRun"], values: Array) -> Array:
+        """What `push` would give if none signalled, one row for each chart of this design. Changes nothing."""
+        bases = np.array([[chart._base] for chart in charts])
         if self._floor == 0:
-            sums = self._base + self._reference + np.cumsum(values - self._reference)
-            return sums - np.minimum(np.minimum.accumulate(sums), 0.0)
+            sums = bases + self._reference + np.cumsum(values - self._reference, axis=1)
+            return sums - np.minimum(np.minimum.accumulate(sums, axis=1), 0.0)
         from scipy.signal import lfilter
 
-        return lfilter([self._b, -self._c], [1.0, -self._a], values, zi=[self._base])[0]
+        return lfilter(*self._filter, values, zi=bases)[0]
 
     def limits_ahead(self, count: int) -> tuple[Any, Any]:
         return (

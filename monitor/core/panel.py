@@ -26,6 +26,7 @@ class Panel:
         self.charts = {name: ChartRun(Chart.parse(options.chart), fitted.limits) for name in names}
         self._first, self._last = self.charts[names[0]], self.charts[names[-1]]
         self._score = self._law.score
+        self._varying = fitted.limits.varying
         self._paired = len(names) == 2
         self._block = int(np.clip(2 * fitted.limits.arl0, _SMALLEST_BLOCK, _LARGEST_BLOCK))
 
@@ -58,19 +59,25 @@ class Panel:
         self, fed: Array, indices: Any, time_of: Callable[[int], Any], values: Array, expected: Array
     ) -> tuple[Array, Array, list[Signal]]:
         """`push` and `signal` for a batch: each chart's statistics, the two limits, and the signals."""
-        inputs, charts = self._batch_inputs(fed), list(self.charts.values())
-        statistics, limits = np.empty((len(charts), len(fed))), np.empty((2, len(fed)))
+        inputs, charts = np.array(self._batch_inputs(fed)), list(self.charts.values())
+        statistics = np.empty_like(inputs)
+        limits = np.empty((2, len(fed))) if self._varying else self._fixed_limits(len(fed))
         signals, done = [], 0
         while done < len(fed):
             ahead = slice(done, min(done + self._block, len(fed)))
-            for row, chart in enumerate(charts):
-                statistics[row, ahead] = chart.look_ahead(inputs[row][ahead])
-            lower, upper = limits[0, ahead], limits[1, ahead] = self._first.limits_ahead(ahead.stop - done)
-            outside = ((statistics[:, ahead] > upper) | (statistics[:, ahead] < lower)).any(axis=0)
+            found = statistics[:, ahead] = self._first.look_ahead(charts, inputs[:, ahead])
+            lower, upper = self._first.limits_ahead(ahead.stop - done)
+            if self._varying:
+                limits[:, ahead] = lower, upper
+            crossed = (found > upper) | (found < lower)
+            outside = crossed[0] | crossed[-1]
             first = int(outside.argmax())
             taken = slice(done, done + first + 1) if outside[first] else ahead
             for row, chart in enumerate(charts):
-                chart.accept(inputs[row][taken], statistics[row, taken], indices[taken], time_of)
+                if crossed[row, first] == outside[first]:
+                    chart.accept(inputs[row, taken], statistics[row, taken], indices[taken], time_of)
+                else:  # The other chart's signal is about to restart this one.
+                    chart.statistic = float(found[row, first])
             done = taken.stop
             if outside[first]:
                 last, index = done - 1, int(indices[done - 1])
@@ -80,6 +87,9 @@ class Panel:
                     )
                 )
         return statistics, limits, signals
+
+    def _fixed_limits(self, count: int) -> Array:
+        return np.broadcast_to(np.reshape(self._first.limits_ahead(1), (2, 1)), (2, count))
 
     def statistics(self) -> dict[str, float]:
         if self._paired:

@@ -1,7 +1,7 @@
 """A batch of judged readings."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -68,12 +68,11 @@ class Steps:
 
     @classmethod
     def join(cls, parts: Sequence["Steps"], time: Any, refits: list[Refit]) -> "Steps":
+        if len(parts) == 1:
+            return replace(parts[0], time=time, refits=refits)
+
         def joined(name: str) -> Array:
-            return (
-                np.concatenate([getattr(part, name) for part in parts])
-                if parts[1:]
-                else getattr(parts[0], name)
-            )
+            return np.concatenate([getattr(part, name) for part in parts])
 
         statistics = {
             name: np.concatenate([part.statistics[name] for part in parts]) for name in parts[0].statistics

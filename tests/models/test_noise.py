@@ -1,3 +1,5 @@
+from itertools import accumulate
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -101,3 +103,10 @@ def test_simulated_paths_have_the_textbook_moments_and_continue_across_draws():
     assert first.mean() == pytest.approx((1 + 1.3 * 2) / 0.5, rel=0.01)
     assert first.var() == pytest.approx(4 * 1.39 / 0.75, rel=0.05)
     assert np.corrcoef(first, second)[0, 1] == pytest.approx(1.15 * 0.8 / 1.39, abs=0.02)
+
+
+@pytest.mark.parametrize("garch", [Garch(0.05, 0.1, 0.85), Garch(1e-4, 0.3, 0.6999), Garch(1.0, 0.5, 0.0)])
+def test_the_fast_garch_recursion_equals_the_plain_one(garch):
+    innovations = np.random.default_rng(8).standard_cauchy(3000)
+    plain = list(accumulate(innovations.tolist(), garch.after, initial=2.0))
+    assert garch.variances(2.0, innovations) == pytest.approx(plain, rel=1e-12)
