@@ -58,7 +58,7 @@ class ChartRun:
         return statistic > self._upper or statistic < self._lower
 
     def look_ahead(self, charts: list["ChartRun"], values: Array) -> Array:
-        """What `push` would give if none signalled, one row for each chart of this design. Changes nothing."""
+        """What `push` would give if none signalled, a row for each chart of this design. Changes nothing."""
         bases = np.array([[chart._base] for chart in charts])
         if self._floor == 0:
             sums = bases + self._reference + np.cumsum(values - self._reference, axis=1)
