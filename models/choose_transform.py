@@ -19,6 +19,8 @@ from models.transforms import Transform
 from models.volatility import calming_weights
 
 _MOST_LAGS = 4
+# A walk with moves in proportion to its level loses this much by chance less than once in a thousand.
+_PLAINLY = 5.0
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ def choose_transform(
     if not positive:
         return Transform("diff"), False, reason + ", and is not always above zero"
     moves = np.diff(values)
-    if _gain_from_logs(moves - np.median(moves), values[:-1]) > -2.5:
+    if _gain_from_logs(moves - np.median(moves), values[:-1]) > -_PLAINLY:
         return Transform("logdiff"), False, reason + ", and its moves are taken in proportion to its level"
     return Transform("diff"), False, reason + ", with moves that do not grow with its level"
 

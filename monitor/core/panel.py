@@ -74,7 +74,7 @@ class Panel:
             first = int(outside.argmax())
             taken = slice(done, done + first + 1) if outside[first] else ahead
             for row, chart in enumerate(charts):
-                if crossed[row, first] == outside[first]:
+                if crossed[row, first] == outside[first] or self._varying:
                     chart.accept(inputs[row, taken], statistics[row, taken], indices[taken], time_of)
                 else:  # The other chart's signal is about to restart this one.
                     chart.statistic = float(found[row, first])

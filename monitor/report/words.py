@@ -11,7 +11,9 @@ _OFF_THE_SCALE = 1e4
 
 
 def count(number: float, noun: str = "") -> str:
-    """>>> count(1, "signal"), count(1200.4, "signal"), count(2.54)
+    """A number in words.
+
+    >>> count(1, "signal"), count(1200.4, "signal"), count(2.54)
     ('1 signal', '1,200 signals', '2.5')
     """
     figure = f"{number:,.0f}" if number >= 10 else f"{number:.2g}"

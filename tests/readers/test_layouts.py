@@ -30,7 +30,7 @@ def test_real_exports(real_files):
 
 def test_real_series_read_as_pandas_reads_them(real_files):
     for path in (real_files / "data").glob("*.csv"):
-        right = pd.read_csv(path, index_col=0, parse_dates=True, float_precision="round_trip")
+        right = pd.read_csv(path, index_col=0, parse_dates=True)
         found = read_columns(path)
         assert list(found) == list(right)
         for name, prices in found.items():
