@@ -162,7 +162,8 @@ def _season(residuals: Array) -> int:
     count = len(residuals)
     clipped = np.clip(residuals, *np.quantile(residuals, [0.01, 0.99]))
     clipped = clipped - clipped.mean()
-    lags = range(4, min(count // 4, 400) + 1)
+    # Over only a few repeats, two outliers are enough to fake a season.
+    lags = [lag for lag in range(4, 401) if count >= lag * (4 if lag in _CALENDAR_PERIODS else 8)]
     if not lags or not clipped.any():
         return 0
     calendar = 3.0 if count < 250 else 3.6
