@@ -6,6 +6,7 @@ import re
 from codecs import BOM_UTF8
 from collections.abc import Sequence
 from datetime import UTC, datetime
+from functools import lru_cache
 from typing import Any
 
 from pydantic_core import from_json
@@ -45,17 +46,22 @@ class FieldPath:
         return f"there is no field {self.text!r} in the message{present}"
 
 
+# Series share their paths, so that a thousand of them do not crowd the processor's cache.
+_path = lru_cache(256)(FieldPath)
+
+
 class _Target:
     """Where one series' reading is in a record."""
 
     def __init__(self, subscription: Subscription, source: DataSource, stamp: bool) -> None:
         options = subscription.options()
         self.key = subscription.key
-        self._value = FieldPath(source.value_field or "")
-        self._time = FieldPath(source.time_field) if source.time_field else None
-        self._exog = [FieldPath(source.exog_fields.get(name, name)) for name in options.exog]
+        self._value = _path(source.value_field or "")
+        self._time = _path(source.time_field) if source.time_field else None
+        self._exog = tuple(_path(source.exog_fields.get(name, name)) for name in options.exog)
         self._unseen = self._exog
-        self._options = options
+        self._missing_values, self._decimal = options.missing_value, options.decimal or "."
+        self._time_format = options.time_format
         self._clock = LocalClock(options.time_zone) if options.time_zone else None
         self._stamp = stamp
 
@@ -79,9 +85,9 @@ class _Target:
     def _number(self, raw: Any) -> float:
         if isinstance(raw, (dict, list)):
             raise ValueError("a field that should hold a number holds a list or an object")
-        if self._options.missing_value and as_text(raw) in self._options.missing_value:
+        if self._missing_values and as_text(raw) in self._missing_values:
             return math.nan
-        return parse_number(raw, self._options.decimal or ".")
+        return parse_number(raw, self._decimal)
 
     def _time_in(self, record: Any) -> datetime | None:
         if not self._time:
@@ -91,12 +97,12 @@ class _Target:
             raise ValueError(
                 self._time.complaint(record) if raw is _ABSENT else f"{self._time.text!r} is no time"
             )
-        time = parse_time(raw, self._options.time_format)
+        time = parse_time(raw, self._time_format)
         return self._clock.to_utc(time) if self._clock and not time.tzinfo else time
 
     def _exog_in(self, record: Any) -> tuple[float, ...]:
         if self._unseen:
-            self._unseen = [path for path in self._unseen if path.find(record) is _ABSENT]
+            self._unseen = tuple(path for path in self._unseen if path.find(record) is _ABSENT)
         if self._unseen:
             raise ValueError(self._unseen[0].complaint(record))
         found = (path.find(record) for path in self._exog)
@@ -107,7 +113,7 @@ class _Route:
     """The series that look for records in one place and select them by the same fields, found by look-up."""
 
     def __init__(self, records: str | None, selectors: Sequence[str]) -> None:
-        self.targets: dict[tuple[str, ...], list[_Target]] = {}
+        self.targets: dict[tuple[str, ...], tuple[_Target, ...]] = {}
         self._records = FieldPath(records) if records else None
         self._selectors = [FieldPath(text) for text in selectors]
         self._fits = False
@@ -148,7 +154,8 @@ class Records:
             where = dict(condition.split("=", 1) for condition in sorted(subscription.options().where))
             place = (source.records_field, tuple(where))
             route = routes.setdefault(place, _Route(*place))
-            route.targets.setdefault(tuple(where.values()), []).append(_Target(subscription, source, stamp))
+            wanted = tuple(where.values())
+            route.targets[wanted] = (*route.targets.get(wanted, ()), _Target(subscription, source, stamp))
         self._routes = list(routes.values())
 
     def parse(self, text: bytes) -> Any:

@@ -14,6 +14,8 @@ from monitor.readers.words import CURRENCIES, MISSING, fold, visible
 LONGEST_CELL = 96
 _ZEROED = str.maketrans("123456789", "000000000")
 _NOT_DIGITS = re.compile("[^0-9]+")
+# As exchanges send their prices, which must not pay for all the other ways.
+_PLAIN = re.compile(r"-?[0-9]{1,30}(\.[0-9]{1,30})?")
 
 _CURRENCY = re.compile(
     rf"[A-Z]{{0,2}}\$|[¢-¥฿\u20a0-\u20c0\uffe0-\uffe6]|(?:{'|'.join(CURRENCIES.split())})\.?"
@@ -100,6 +102,10 @@ def parse_number(value: object, decimal: str | None = ".") -> float:
     >>> parse_number("($1,234.50)"), parse_number("1.234,5", None), parse_number("n/a")
     (-1234.5, 1234.5, nan)
     """
+    if type(value) is float:
+        return value if math.isfinite(value) else math.nan
+    if type(value) is str and decimal == "." and _PLAIN.fullmatch(value):
+        return float(value)
     if value is None:
         return math.nan
     if isinstance(value, bool) or not isinstance(value, (str, int, float)):

@@ -7,8 +7,19 @@ from functools import lru_cache
 
 from monitor.readers.errors import Ambiguous, quoted
 from monitor.readers.numbers import digits_of, shape_of
-from monitor.readers.time_shapes import EPOCH, FIRST_YEAR, LAST_YEAR, ORDERS, bare_number, time_shape
+from monitor.readers.time_shapes import (
+    EPOCH,
+    FIRST_YEAR,
+    LAST_YEAR,
+    ORDERS,
+    bare_number,
+    epoch_unit,
+    time_shape,
+)
 
+# The two forms that busy feeds use have short cuts.
+_RECENT_EPOCH = re.compile(r"[12]\d{9}(\d{3}){0,3}", re.ASCII)
+_UTC_EPOCH = EPOCH.replace(tzinfo=UTC)
 _RFC_3339 = re.compile(r"(19|20)\d\d-\d\d-\d\d([T ]\d\d:\d\d:\d\d(\.\d{1,12})?(Z|[-+]\d\d:\d\d)?)?", re.ASCII)
 
 
@@ -52,6 +63,8 @@ def parse_time(value: object, format: str | None = None, thai: bool = False) -> 
             return moment.astimezone(UTC) if moment.tzinfo else moment
         except ValueError:
             pass  # such as a leap second, which the long way reads
+    if _RECENT_EPOCH.fullmatch(cell) and format in (None, epoch_unit(len(cell))):
+        return _UTC_EPOCH + timedelta(0, 0, int(cell[:16].ljust(16, "0")))
     formats = (format,) if format else _formats_of(shape_of(cell))
     moments = {found for each in formats if (found := read_time(cell, each, thai))}
     if len(moments) > 1:

@@ -129,3 +129,9 @@ def test_json_values():
 def test_every_float_reads_back_exactly(values):
     assert read(valued(map(repr, values), ",")).series.tolist() == values
     assert [parse_number(repr(value)) for value in values] == values
+
+
+@settings(max_examples=200, derandomize=True, deadline=None)
+@given(st.from_regex(r"-?[0-9]{1,32}(\.[0-9]{1,32})?", fullmatch=True))
+def test_a_plain_price_reads_as_the_same_price_with_a_currency_sign(text):
+    assert parse_number(text) == parse_number(f"{text} €") == float(text)

@@ -269,3 +269,16 @@ def test_the_calendar_agrees_with_the_standard_library(times):
     cells = [f"{t:%d %B %Y %I:%M:%S.%f %p}" for t in times]
     assert times_of(cells) == sorted(times)
     assert list(map(parse_time, cells)) == times
+
+
+@settings(max_examples=200, derandomize=True, deadline=None)
+@given(st.integers(10**18, 3 * 10**18 - 1), st.sampled_from([("s", 10), ("ms", 13), ("us", 16), ("ns", 19)]))
+def test_whole_epoch_values_read_as_pandas_reads_them(nanoseconds, unit_and_digits):
+    unit, digits = unit_and_digits
+    count = int(str(nanoseconds)[:digits])
+    right = pd.Timestamp(count, unit=unit, tz="UTC").floor("us")
+    assert parse_time(count) == parse_time(str(count), unit) == parse_time(f"{count}.0") == right
+
+
+def test_a_stated_unit_outranks_the_length_of_an_epoch_value():
+    assert parse_time(1_767_607_200, "ms") == datetime(1970, 1, 21, 11, 0, 7, 200_000, tzinfo=UTC)
