@@ -4,7 +4,8 @@
 
 Each time is of one whole `ewmon backtest` command, by the wall clock, with default options. The series are
 random walks of 5000 daily prices with Laplace steps, so every signal is a false alarm. A run is the same as
-the serial one if its output and every series' file of steps are, byte for byte.
+the serial one if its output and every series' file of steps are, byte for byte. One job and two take
+turns three times, and the median of each is shown.
 Targets: every run gives the serial results; two jobs are at least 1.6 times faster than one.
 """
 
@@ -25,6 +26,7 @@ from tests.fleet.cluster import Cluster
 from tests.servers import wait_until
 
 ROWS = 5000
+TURNS = 3
 
 
 def write_prices(path: Path, series: int) -> None:
@@ -55,7 +57,9 @@ def main(series: int) -> None:
         folder = Path(name)
         prices = folder / "prices.csv"
         write_prices(prices, series)
-        runs = {"one job": run(prices), "two jobs": run(prices, "--jobs=2")}
+        turns = [(run(prices), run(prices, "--jobs=2")) for _ in range(TURNS)]
+        one, two = (sorted(timed)[TURNS // 2] for timed in zip(*turns, strict=True))
+        runs = {"one job": one, "two jobs": two}
         with Cluster(folder) as cluster:
 
             def kill_midway(steps: Path) -> None:

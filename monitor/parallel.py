@@ -51,6 +51,12 @@ class Crew:
     start: Callable[[Job], Job] = _put_off
     under_way: int = 1
     sees_files: bool = True
+    processes: int = 0
+
+    def warm_up(self, job: Job, busy: int) -> None:
+        """Give the local processes that `busy` other jobs would leave idle a job that nobody waits for."""
+        for _ in range(min(self.processes, os.cpu_count() or 1) - busy):
+            self.start(job)
 
     def map(self, jobs: Iterable[Callable[[], T]]) -> Iterator[T | Failure]:
         """The results in order. Jobs are drawn only as there is room for them.
@@ -80,7 +86,7 @@ def open_crew(jobs: int = 1, scheduler: str | None = None) -> Iterator[Crew]:
             yield Crew(cluster.start, _AHEAD * cluster.threads, sees_files=False)
     elif jobs > 1:
         with _processes(jobs) as start:
-            yield Crew(start, _AHEAD * jobs)
+            yield Crew(start, _AHEAD * jobs, processes=jobs)
     else:
         yield Crew()
 

@@ -4,6 +4,7 @@ import io
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from monitor.fleet.members import Member
@@ -39,6 +40,12 @@ def run_backtests(
     for member in members:
         result = member.prices if isinstance(member.prices, Failure) else next(results)
         yield Outcome(Line(member.name, result.reason)) if isinstance(result, Failure) else result
+
+
+def load_libraries() -> None:
+    """They take as long as thirty backtests."""
+    for name in ("monitor.core.backtest", "statsmodels.regression.linear_model", "scipy.signal"):
+        import_module(name)
 
 
 def _backtest(name: str, prices: Prices, arguments: dict[str, Any], wanted: Sequence[str]) -> Outcome:

@@ -72,6 +72,7 @@ def command(
         return _backtest_one(files[0], reading, arguments, load, steps, report, as_json)
 
     from monitor.cli.fleet_backtest import backtest_fleet, refuse_files
+    from monitor.fleet.backtests import load_libraries
     from monitor.fleet.members import count_readable, read_members
     from monitor.parallel import open_crew
 
@@ -83,6 +84,8 @@ def command(
     folders = {kind: path for kind, path in (("steps", steps), ("report", report)) if path}
     refuse_files(folders)
     with open_crew(jobs, scheduler) as crew:
+        if all_columns:
+            crew.warm_up(load_libraries, busy=len(files))
         with progress_bar("Reading") as progress:
             members = read_members(files, columns, all_columns, read_options, crew, progress)
         arguments |= with_fleet_target(options, fleet_arl0, count_readable(members) or 1)
