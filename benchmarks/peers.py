@@ -98,7 +98,9 @@ def fits():
         "exponential ARMA": arma(HISTORY, rng.exponential),
         "t(4) walk": walk(HISTORY),
     }
-    peer = seconds(lambda: SARIMAX(histories["normal ARMA"], order=(1, 0, 1), trend="c").fit(disp=False))
+    # Centred beforehand, as the peer is much quicker with no constant to estimate.
+    centred = histories["normal ARMA"] - histories["normal ARMA"].mean()
+    peer = seconds(lambda: SARIMAX(centred, order=(1, 0, 1)).fit(disp=False))
     yield "statsmodels SARIMAX(1,0,1) fit, 1000 points", f"{peer * 1e3:.0f} ms", ""
     for name, history in histories.items():
         own = seconds(lambda history=history: Monitor.fit(history))

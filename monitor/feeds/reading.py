@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 Reading = tuple[str, datetime | None, float, tuple[float, ...]]
 
 # About as many readings as a consumer can judge without keeping others waiting.
-LARGEST_BATCH = 1000
+LARGEST_BATCH = 3000
 
 
 class Subscription(NamedTuple):

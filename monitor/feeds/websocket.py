@@ -19,7 +19,7 @@ from monitor.feeds.records import Records
 from monitor.feeds.settings import WebsocketSource
 
 LARGEST_FRAME = 2 * 2**20
-_BATCH_BYTES = 2**16
+_BATCH_BYTES = 2**18
 # The pauses between connections. Five seconds keeps within the exchanges' limits on attempts.
 FIRST_PAUSE, LONGEST_PAUSE_IF_USEFUL, LONGEST_PAUSE = 0.25, 5.0, 60.0
 _STEADY_SECONDS = 60.0

@@ -57,8 +57,9 @@ def require_runnable(config: Config, shard: str | None = None) -> None:
 
 async def supervise(config: Config, prepare: Callable[[Config], Run]) -> None:
     """Obey SIGTERM and SIGHUP. `prepare` does all that can fail, while the old configuration runs."""
-    # Readings make much garbage and no cycles, and every full collection is a pause.
-    gc.set_threshold(50_000)
+    # Every collection is a pause. Readings make no cycles, so the default is too eager; each POST makes some,
+    # and many times this threshold would let them pile up into a pause of a tenth of a second.
+    gc.set_threshold(10_000)
     await _Supervisor(prepare(config), prepare).run()
 
 

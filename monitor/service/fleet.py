@@ -16,7 +16,7 @@ from pydantic_core import to_json
 from alerts.record import SIGNAL, Alert
 from alerts.redaction import redact
 from monitor.durations import YEAR
-from monitor.feeds import Batch, Event
+from monitor.feeds.reading import Batch, Event, Reading
 from monitor.service.intake import seconds, to_time
 from monitor.service.leaps import is_leap
 from monitor.service.records import Checkpoint, Commit
@@ -33,6 +33,7 @@ CHECKPOINT_SECONDS, CHECKPOINT_READINGS = 20.0, 500_000
 # Checkpoints and statuses in a routine commit, which keeps it short. Those that waited longest go first.
 _PER_COMMIT = 25, 50
 _BAR_GRACE, _LIVE_WITHIN = 2.0, 60.0
+_TOO_MANY_TO_CACHE = 200
 
 # A reading as a feed gives it, or with None for a value a mark: stop waiting for this key's source.
 Entry = tuple[str, datetime | None, Any, tuple[float, ...]]
@@ -151,7 +152,7 @@ class Fleet:
         this_year = int(1970 + self._now / YEAR)
         taken: list[Entry] = []
         touched: dict[str, Series] = {}
-        for reading in batch.readings:
+        for reading in self._in_working_order(batch.readings):
             key, time = reading[0], reading[1]
             series = self._by_key[key]
             tracker = series.tracker
@@ -177,6 +178,12 @@ class Fleet:
                 waiting.append(series)
             self._changed(tracker)
         return waiting
+
+    def _in_working_order(self, readings: list[Reading]) -> list[Reading]:
+        """Fetching a series from memory costs twice what judging it does, so a backlog goes by series."""
+        if len(readings) > len(self.series) >= _TOO_MANY_TO_CACHE:
+            return sorted(readings, key=lambda reading: series_of(reading[0]))
+        return readings
 
     def note(self, event: Event) -> None:
         for key in event.keys:

@@ -101,6 +101,28 @@ def test_any_batches_crashes_and_late_refits_give_the_backtest(bench, tmp_path, 
     assert sum(len(json.loads(entry)) for _, entry in bench.store.journal()) < 20
 
 
+def test_a_backlog_taken_series_by_series_gives_each_its_backtest(bench, tmp_path, monkeypatch):
+    monkeypatch.setattr(fleet_module, "_TOO_MANY_TO_CACHE", 2)
+    both = {"gold": prices(1500, 1), "copper": prices(1500, 2)}
+    tables = [{"name": name, "source": file_source(), "train": 300} for name in both]
+    bench.settings = load_config(rig.configure(tmp_path, *tables)).series
+    bench.restart()
+    times = both["gold"].index.to_pydatetime()
+    readings = [
+        (name, time, float(both[name].iloc[row]), ()) for row, time in enumerate(times) for name in both
+    ]
+    for start in range(0, len(readings), 700):
+        bench.fleet.take(Batch(readings[start : start + 700]))
+        for name, series in bench.fleet.series.items():
+            while job := series.next_job():
+                job.done(job.work())
+                bench.fleet.save(name)
+        bench.commit()
+        bench.restart()
+    for name, series in both.items():
+        assert stored_signals(tmp_path, name) == backtested(series, 300)
+
+
 @pytest.mark.parametrize("train", [300, "2020-01-13", "2020-01", "2020-01-13T05:00"])
 def test_warm_up_ends_where_a_backtest_starts(bench, tmp_path, train):
     series = prices(1200)
