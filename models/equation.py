@@ -33,9 +33,14 @@ class Equation:
     sma: tuple[float, ...] = ()
     period: int = 0
 
+    @property
+    def short_ar_polynomial(self) -> Array:
+        """Without the differences."""
+        return _seasonal_product(self.ar, self.sar, self.period)
+
     @cached_property
     def ar_polynomial(self) -> Array:
-        polynomial = _seasonal_product(self.ar, self.sar, self.period)
+        polynomial = self.short_ar_polynomial
         if self.d:
             polynomial = np.convolve(polynomial, fractional_weights(self.d, FRACTIONAL_LAGS))
         if self.D:

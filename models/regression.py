@@ -1,13 +1,14 @@
 """A model's residuals as a function of its coefficients, and their least-squares minimum."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
-from models.equation import Array, Equation
+from models.equation import Array, Equation, divide
 from models.spec import ModelSpec
 
 _LARGEST_PARTIAL, _LARGEST_D = 0.999, 0.499
@@ -76,24 +77,35 @@ class Regression:
 
     def residuals(self, coefficients: Array) -> Array:
         """Standardised residuals of the values after those skipped."""
-        equation, skipped = self._dynamics(coefficients), self.skipped
-        values, drive = self.values, self.regressors @ coefficients[self.groups["regressors"]]
+        equation, const = self._dynamics(coefficients), coefficients[0]
+        values, ones = self._differenced(equation.d)
         if self.has_mean:
-            values = values - coefficients[0]
-        else:
-            drive = drive + coefficients[0]
-        state = equation.carried(values[:skipped], np.zeros(skipped))
-        return equation.innovations(values[skipped:], drive[skipped:], state)
+            values = values - const * ones
+        rest = np.convolve(values, equation.short_ar_polynomial)[: len(values)]
+        if self.regressors.size:
+            rest -= self.regressors @ coefficients[self.groups["regressors"]]
+        return divide(rest[self.skipped :] - const * (not self.has_mean), equation.ma_polynomial)
+
+    @cached_property
+    def _differenced(self) -> Callable[[float], tuple[Array, Array]]:
+        """The values and a row of ones after the long filters, kept while the other coefficients move."""
+        values, spec = self.values, self.spec
+
+        @lru_cache(2)
+        def at(d: float) -> tuple[Array, Array]:
+            weights = Equation(d=d, D=spec.D, period=spec.s).ar_polynomial[: len(values)]
+            ones = np.full(len(values), weights.sum())
+            ones[: len(weights)] = weights.cumsum()
+            return np.convolve(values, weights)[: len(values)], ones
+
+        return at
 
     def jacobian(self, coefficients: Array) -> Array:
-        base, step = self.residuals(coefficients), 1e-6
-        return np.column_stack(
-            [(self.residuals(coefficients + nudge) - base) / step for nudge in step * np.eye(self.size)]
-        )
+        return _forward_slopes(self.residuals, coefficients, 1e-6)
 
     def least_squares(self) -> Array:
         """Conditional least squares; with MA or fractional terms, the best of a few starts."""
-        from scipy.optimize import least_squares
+        from scipy.optimize import leastsq
 
         weights = np.ones(len(self.values)) if self.weights is None else self.weights
         linear = replace(self, spec=ModelSpec("arx", self.spec.p, trend=self.spec.trend))
@@ -105,28 +117,33 @@ class Regression:
         def weighted(free: Array) -> Array:
             return self.residuals(self.bounded(free)) * weights[self.skipped :]
 
-        fits = [
-            least_squares(weighted, start, method="lm", x_scale=1.0, ftol=1e-7, max_nfev=40 * (self.size + 1))
-            for start in self._starts(plain)
-        ]
+        def slopes(free: Array) -> Array:
+            # MINPACK's own steps are in proportion to each coefficient, so they vanish near zero.
+            return _forward_slopes(weighted, free, 1e-7)
 
-        def deviance(fit: Any) -> float:
+        def descend(start: Array) -> Array:
+            stop = {"ftol": 1e-7, "xtol": 1e-8, "gtol": 1e-8, "maxfev": 40 * (self.size + 1)}
+            return leastsq(weighted, start, Dfun=slopes, diag=np.ones(self.size), full_output=True, **stop)[0]
+
+        def deviance(free: Array) -> float:
             # Negative d with an AR root near 1 mimics long memory within a history, and fails after it.
-            mimic = self.spec.d is None and self.spec.p and np.sin(fit.x[-1]) < 0
-            return len(self.values) * np.log(fit.cost) + 6 * bool(mimic)
+            mimic = self.spec.d is None and self.spec.p and np.sin(free[-1]) < 0
+            return len(self.values) * np.log(np.sum(weighted(free) ** 2)) + 6 * bool(mimic)
 
-        return self.bounded(min(fits, key=deviance).x)
+        return self.bounded(min(map(descend, self._starts(plain)), key=deviance))
 
     def bounded(self, free: Array) -> Array:
         """Any vector to coefficients that are invertible and, for SARFIMA, stationary."""
         coefficients = free.copy()
         for name in self._bounded_polynomials:
             terms: list[float] = []
-            for partial in (_LARGEST_PARTIAL * np.sin(free[self.groups[name]])).tolist():
+            for angle in free[self.groups[name]].tolist():
+                partial = _LARGEST_PARTIAL * math.sin(angle)
                 terms = [term - partial * mirror for term, mirror in zip(terms, terms[::-1], strict=True)]
                 terms.append(partial)
             coefficients[self.groups[name]] = terms
-        coefficients[self.groups["d"]] = _LARGEST_D * np.sin(free[self.groups["d"]])
+        if self.spec.d is None:
+            coefficients[-1] = _LARGEST_D * math.sin(free[-1])
         return coefficients
 
     def unbounded(self, coefficients: Array) -> Array:
@@ -177,9 +194,10 @@ class Regression:
         d = float(coefficients[-1]) if self.spec.d is None else self.spec.d
         return Equation(ar=ar, ma=ma, sar=sar, sma=sma, d=d, D=self.spec.D, period=self.spec.s)
 
-    @property
-    def _bounded_polynomials(self) -> tuple[str, ...]:
-        return ("ar", "ma", "sar", "sma") if self.spec.kind == "sarfima" else ("ma",)
+    @cached_property
+    def _bounded_polynomials(self) -> list[str]:
+        names = ("ar", "ma", "sar", "sma") if self.spec.kind == "sarfima" else ("ma",)
+        return [name for name in names if self.groups[name].stop > self.groups[name].start]
 
     def _starts(self, plain: Array) -> list[Array]:
         """Short memory alone; then its rival for the same persistence: long memory, or AR with MA."""
@@ -196,3 +214,8 @@ class Regression:
             starts[-1][self.groups["ar"]] = 0.0
             starts[-1][[self.groups["ar"].start, self.groups["ma"].start]] = 0.9, 0.6
         return [self.unbounded(start) for start in starts]
+
+
+def _forward_slopes(function: Callable[[Array], Array], point: Array, step: float) -> Array:
+    base = function(point)
+    return (np.array([function(nudged) for nudged in point + step * np.eye(len(point))]) - base).T / step
