@@ -227,6 +227,11 @@ def find_value_column(sample: Sample, free: list[int]) -> int:
         rivals = sorted(numeric + garbled + (unknown if len(sample.rows) < _ENOUGH_ROWS else []))
         rivals = [n for n in rivals if sample.words(n).isdisjoint(words.NOT_THE_PRICE)] or rivals
     if len(rivals) == 1:
+        if len(numeric) > 1 and set(sample.numbers(rivals[0])) == {0}:
+            raise ValueError(
+                f"its column {quoted(names[rivals[0]])} shows only zeros: "
+                f"choose one of {listed(names[n] for n in numeric)} with --column"
+            )
         return rivals[0]
     if not sample.header.labels and "close" in names and names.index("close") in rivals:
         return names.index("close")

@@ -1,5 +1,6 @@
 """A whole column of numbers: its decimal mark, and its values."""
 
+import re
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from typing import NamedTuple
@@ -37,6 +38,7 @@ def find_decimal_mark(
     groups: list[Group], count: int, find_habits: Callable[[], Habits], describe: Describe
 ) -> str | None:
     """The column's own evidence, else its neighbours', else the file's style. None if no cell has a mark."""
+    _refuse_thirty_seconds(groups, describe)
     shown = {mark: int(group.at[0]) for group in reversed(groups) if len(mark := marks_of(group.shape)) == 1}
     if len(shown) == 2:
         raise ValueError(
@@ -56,6 +58,19 @@ def find_decimal_mark(
             "nothing in the file settles it: give --decimal point or --decimal comma"
         )
     return found
+
+
+def _refuse_thirty_seconds(groups: list[Group], describe: Describe) -> None:
+    """A bond at 110'305 is at 110 and 30.5/32, and not at a Swiss hundred and ten thousand."""
+    numbers = [group for group in groups if "0" in group.shape]
+    if not numbers or not all(re.fullmatch(r"0{2,3}'000", group.shape.strip()) for group in numbers):
+        return
+    ends = np.concatenate([group.digits(slice(-3, None)) for group in numbers])
+    if (ends < 320).all() and (ends % 100).any() and (ends % 5 != 4).all():
+        raise ValueError(
+            f"{describe(int(numbers[0].at[0]))} may be in 32nds of a point, which ewmon does not read: "
+            "convert them to decimals, or give --decimal point if the apostrophe marks thousands"
+        )
 
 
 def _mark_in(shape: str) -> str:

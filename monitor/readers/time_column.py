@@ -147,16 +147,28 @@ def _most_plausible(readings: list[Times], groups: list[Group], describe: Descri
         if each == least or (not clear and each < 3 * least)
     ]
     for unusual in (
+        lambda times: _is_yearly(times) and _is_mid_month(times),
         lambda times: times.format == "mdy" and re.match(r"00?\. ?0", shape),
         lambda times: times.format == "ymd" and not re.match(r"00-00-|0{6}", shape),
         lambda times: times.format != "ymd" and re.match("0{8}", shape),
-        lambda times: np.diff(np.unique(times.wall[times.valid])).min(initial=999 * DAY) >= 365 * DAY,
+        _is_yearly,
     ):
         readings = [times for times in readings if not unusual(times)] or readings
     if len(readings) > 1:
         dates = " or ".join(str(np.datetime64(int(times.wall[first]) // DAY, "D")) for times in readings)
         raise ValueError(f"{describe(first)} may be {dates}, and the other rows do not settle it: {_HINT}")
     return readings[0]
+
+
+def _is_yearly(times: Times) -> bool:
+    return bool(np.diff(np.unique(times.wall[times.valid])).min(initial=999 * DAY) >= 365 * DAY)
+
+
+def _is_mid_month(times: Times) -> bool:
+    """Of several rows, none near the start or end of a month, where yearly figures are dated."""
+    days = np.unique(times.wall[times.valid] // DAY).astype("M8[D]")
+    into_month = (days - days.astype("M8[M]")).astype(np.int64)
+    return len(days) > 1 and bool(((into_month > 3) & (into_month < 27)).all())
 
 
 def _reversals(wall: np.ndarray) -> int:

@@ -192,6 +192,8 @@ def time_shape(shape: str, format: str, thai: bool = False) -> TimeShape | None:
         return _count(text, format)
     if re.fullmatch(r"0000[.,]0", text):
         return None  # 1871.1 is January, or October without its zero, or a tenth of a year
+    if re.match(r"[a-z]00?[./-]0", text):
+        return None  # R6.3.13 counts its year from the start of a Japanese era
     if re.fullmatch(r"0000[- ]?w00?", text):
         return Week()
     text = re.sub(r"^(.{8,}) - \1", r"\1", text)  # an interval is dated its start

@@ -48,7 +48,8 @@ TIME = YEAR | MONTH | DAY | CLOCK | DATE | _vocabulary("week t")
 
 CLOSE = _vocabulary(
     """close closing schluss schlusskurs clôture cierre fechamento fecho chiusura slot slotkoers zamknięcie
-    kapanış stängning slutkurs закрытие закрытия κλείσιμο ราคาปิด ปิด 收盘 收盘价 收市 收盤 終値 종가"""
+    kapanış stängning slutkurs закрытие закрытия κλείσιμο ราคาปิด ปิด 收盘 收盘价 收市 收盤 終値 종가
+    收盤價 收市價"""
 )
 LAST = _vocabulary(
     """last zuletzt letzter dernier último laatste ostatnio şimdi son senaste sidste siste viimeisin

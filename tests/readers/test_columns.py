@@ -116,3 +116,9 @@ def test_the_summary_is_one_line_that_accounts_for_every_row():
         "Skipped 1 with an unreadable time, on line 50 ('2024-02-30'); 1 of text; 1 with no value; "
         "1 with an unreadable value, on line 49 ('closed'); 1 duplicated exactly."
     )
+
+
+def test_a_last_price_that_is_never_filled_in_is_not_taken():
+    ticks = table("date,bid,ask,last", "{t:%Y-%m-%d},{v},{h},0.00000")
+    assert "'last' shows only zeros" in refusal(ticks)
+    assert_series(read(ticks, column="bid"))

@@ -135,3 +135,10 @@ def test_every_float_reads_back_exactly(values):
 @given(st.from_regex(r"-?[0-9]{1,32}(\.[0-9]{1,32})?", fullmatch=True))
 def test_a_plain_price_reads_as_the_same_price_with_a_currency_sign(text):
     assert parse_number(text) == parse_number(f"{text} €") == float(text)
+
+
+def test_bond_prices_in_32nds_are_not_taken_for_thousands():
+    bonds = valued(["111'020", "110'305", "110'315", "111'000"])
+    assert "32nds" in refusal(bonds)
+    assert read(bonds, decimal="point").series.tolist() == [111020, 110305, 110315, 111000]
+    assert read(valued(["111'020", "110'805"])).series.tolist() == [111020, 110805]

@@ -282,3 +282,14 @@ def test_whole_epoch_values_read_as_pandas_reads_them(nanoseconds, unit_and_digi
 
 def test_a_stated_unit_outranks_the_length_of_an_epoch_value():
     assert parse_time(1_767_607_200, "ms") == datetime(1970, 1, 21, 11, 0, 7, 200_000, tzinfo=UTC)
+
+
+def test_a_week_with_the_year_first_is_not_five_years():
+    week = pd.date_range("2024-03-11", periods=5)
+    assert times_of(written(week, "{t:%y/%m/%d}")) == week.tolist()
+    year_ends = pd.date_range("2011", periods=5, freq="YE")
+    assert times_of(written(year_ends, "{t:%d/%m/%y}")) == year_ends.tolist()
+
+
+def test_years_of_a_japanese_era_are_not_guessed():
+    assert "2013" not in refusal(dated([f"R6.3.{day}" for day in range(13, 30)]))
