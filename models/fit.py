@@ -21,7 +21,6 @@ from models.remarks import Remarks
 from models.robust import usual_size
 from models.tracker import Tracker
 
-_VAST = 40
 _SHORT_HISTORY = 200
 _FEW_MOVES = 30
 _LONGEST_SETTLING = 10
@@ -65,8 +64,7 @@ def fit(history: Array, exog: Mapping[str, Array], request: Request, remarks: Re
         garch=noise.garch,
         law=noise.law,
         ordinary=noise.ordinary,
-        # Under any law with a variance, the chance of such a move falls at least as fast as the target rises.
-        vast=_VAST * usual_size(residuals) * math.sqrt(max(request.arl0 / 370, 1)),
+        vast=_vast_move(residuals, request.arl0),
         settling=max(equation.memory(0.01, _LONGEST_SETTLING), 1),
         residual_count=len(residuals),
         findings={},
@@ -91,6 +89,16 @@ def fit(history: Array, exog: Mapping[str, Array], request: Request, remarks: Re
     recent = [each.recent_levels(exog[each.name]) for each in model.regressors]
     seen = innovations + jumps if noise.at_edge else noise.values
     return Fit(model, tracker, recent, prepared.modelled, seen, effects)
+
+
+def _vast_move(residuals: Array, arl0: float) -> float:
+    """Chebyshev's bound: under any law with this variance, such a move is rarer than the target.
+
+    A few outliers in the history would put it out of reach, so the usual size caps it.
+    """
+    usual = usual_size(residuals)
+    deviation = min(max(float(residuals.std()), usual), 2 * usual)
+    return deviation * math.sqrt(max(arl0, 370))
 
 
 def _findings(
@@ -134,7 +142,8 @@ def _findings(
     if len(values) < _SHORT_HISTORY:
         remarks.warn(
             f"The history is short ({len(values)} values), so the real false-alarm rate can be far from the "
-            "target. A longer history or guarantee=0.9 guards against that."
+            "target, and one large move may pass as chance. A longer history guards against both, and "
+            "guarantee=0.9 against the first."
         )
     tests: dict[str, Any] = {
         reading: {name: asdict(test) for name, test in pair.items()} for reading, pair in noise.tests.items()

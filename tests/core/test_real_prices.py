@@ -57,3 +57,9 @@ def test_every_column_goes_through_a_walk_forward_backtest(real_files, prices):
         result = backtest(column, train, refit_every=train)
         assert result.monitored == column.iloc[train:].count()
         assert np.isfinite(result.to_frame().select_dtypes("number")).all().all()
+
+
+@pytest.mark.parametrize("arl0", [370, "2y"])
+def test_the_negative_oil_price_signals_after_a_short_history_with_a_crash_in_it(prices, arl0):
+    signals = backtest(prices("wti_brent_daily.csv").wti["2019-12-27":"2020-07"], 75, arl0=arl0).signals
+    assert (-36.98, "down") in [(signal.value, signal.direction) for signal in signals]
