@@ -113,7 +113,7 @@ class _Route:
     """The series that look for records in one place and select them by the same fields, found by look-up."""
 
     def __init__(self, records: str | None, selectors: Sequence[str]) -> None:
-        self.targets: dict[tuple[str, ...], tuple[_Target, ...]] = {}
+        self.targets: dict[tuple[str, ...], list[_Target]] = {}
         self._records = FieldPath(records) if records else None
         self._selectors = [FieldPath(text) for text in selectors]
         self._fits = False
@@ -154,8 +154,7 @@ class Records:
             where = dict(condition.split("=", 1) for condition in sorted(subscription.options().where))
             place = (source.records_field, tuple(where))
             route = routes.setdefault(place, _Route(*place))
-            wanted = tuple(where.values())
-            route.targets[wanted] = (*route.targets.get(wanted, ()), _Target(subscription, source, stamp))
+            route.targets.setdefault(tuple(where.values()), []).append(_Target(subscription, source, stamp))
         self._routes = list(routes.values())
 
     def parse(self, text: bytes) -> Any:

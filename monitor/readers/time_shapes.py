@@ -6,7 +6,7 @@ so that it serves one cell (with ints) and a whole column (with arrays) alike.
 
 import re
 from collections.abc import Callable
-from datetime import datetime
+from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from monitor.readers.words import DATE_FILLERS, MONTHS, QUARTER_MARKS, fold, is_
 SECOND = 10**6
 DAY = 86400 * SECOND
 EPOCH = datetime(1970, 1, 1)
+UTC_EPOCH = EPOCH.replace(tzinfo=UTC)
 FIRST_YEAR, LAST_YEAR = 1200, 2200
 ORDERS = ("dmy", "mdy", "ymd")
 EPOCH_UNITS = ("s", "ms", "us", "ns")

@@ -12,6 +12,7 @@ from monitor.readers.time_shapes import (
     FIRST_YEAR,
     LAST_YEAR,
     ORDERS,
+    UTC_EPOCH,
     bare_number,
     epoch_unit,
     time_shape,
@@ -19,7 +20,6 @@ from monitor.readers.time_shapes import (
 
 # The two forms that busy feeds use have short cuts.
 _RECENT_EPOCH = re.compile(r"[12]\d{9}(\d{3}){0,3}", re.ASCII)
-_UTC_EPOCH = EPOCH.replace(tzinfo=UTC)
 _RFC_3339 = re.compile(r"(19|20)\d\d-\d\d-\d\d([T ]\d\d:\d\d:\d\d(\.\d{1,12})?(Z|[-+]\d\d:\d\d)?)?", re.ASCII)
 
 
@@ -35,8 +35,7 @@ def read_time(cell: str, format: str, thai: bool = False) -> datetime | None:
     wall, offset, valid = known.instant(lambda run: int(digits[run] or 0))
     if not valid:
         return None
-    moment = EPOCH + timedelta(microseconds=wall - offset)
-    return moment.replace(tzinfo=UTC) if known.zoned else moment
+    return (UTC_EPOCH if known.zoned else EPOCH) + timedelta(microseconds=wall - offset)
 
 
 def strptime(cell: str, format: str) -> datetime | None:
@@ -64,7 +63,7 @@ def parse_time(value: object, format: str | None = None, thai: bool = False) -> 
         except ValueError:
             pass  # such as a leap second, which the long way reads
     if _RECENT_EPOCH.fullmatch(cell) and format in (None, epoch_unit(len(cell))):
-        return _UTC_EPOCH + timedelta(0, 0, int(cell[:16].ljust(16, "0")))
+        return UTC_EPOCH + timedelta(0, 0, int(cell[:16].ljust(16, "0")))
     formats = (format,) if format else _formats_of(shape_of(cell))
     moments = {found for each in formats if (found := read_time(cell, each, thai))}
     if len(moments) > 1:

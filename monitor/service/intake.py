@@ -3,16 +3,16 @@
 import math
 from collections import Counter, deque
 from collections.abc import Callable
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Any
 
 from monitor.feeds.bars import Bars
 from monitor.feeds.join import AsOf
+from monitor.readers.time_shapes import EPOCH, UTC_EPOCH
 from monitor.service.settings import SeriesSettings
 
 Observation = tuple[datetime | None, float, tuple[float, ...]]
 
-_EPOCH, _NAIVE_EPOCH = datetime(1970, 1, 1, tzinfo=UTC), datetime(1970, 1, 1)
 _MOST_AT_ONE_TIME = 1000
 
 
@@ -20,7 +20,7 @@ def seconds(time: datetime | None) -> float:
     """Since the epoch. A time without an offset counts as UTC; no time is NaN, which is never in the past."""
     if time is None:
         return math.nan
-    return (time - (_EPOCH if time.tzinfo else _NAIVE_EPOCH)).total_seconds()
+    return (time - (UTC_EPOCH if time.tzinfo else EPOCH)).total_seconds()
 
 
 def to_text(time: datetime | None) -> str | None:
