@@ -19,6 +19,8 @@ from monitor import Monitor, limit
 
 HISTORY, QUIET, SHIFTED, TARGET = 1000, 4000, 400, 370
 TUNING_SERIES = 25
+# ewmon records a move that is off its scale as a huge stand-in, which would swamp the rivals' running means.
+LARGEST_RESIDUAL = 20
 TEXTBOOK_LIMIT = limit("ewma:lam=0.1", arl0=TARGET, noise="normal").upper
 
 
@@ -62,7 +64,8 @@ def trial(draw, seed):
         later, exog = part(values, slice(HISTORY, HISTORY + length))
         runs.append(Monitor.from_json(fitted.to_json()).run(later, exog=exog))
     residuals = [
-        ((each - past.mean()) / past.std()).tolist() for each in (past, *(run.innovation for run in runs))
+        ((each - past.mean()) / past.std()).clip(-LARGEST_RESIDUAL, LARGEST_RESIDUAL).tolist()
+        for each in (past, *(run.innovation for run in runs))
     ]
     first = runs[1].signals[0].index - HISTORY + 1 if runs[1].signals else SHIFTED
     return (len(runs[0].signals), first), residuals
