@@ -15,6 +15,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -74,7 +75,8 @@ def main(series: int) -> None:
     for label, (seconds, *results) in runs.items():
         print(f"{label:<20}{seconds:>8.1f}{serial[0] / seconds:>10.2f}  {tuple(results) == serial[1:]}")
     print("\n" + serial[1].partition("\n\n")[2], end="")
-    sys.exit(any(each[1:] != serial[1:] for each in runs.values()))
+    if any(each[1:] != serial[1:] for each in chain(runs.values(), *turns)):
+        sys.exit("Not every run gave the serial results.")
 
 
 if __name__ == "__main__":
