@@ -63,3 +63,8 @@ def test_every_column_goes_through_a_walk_forward_backtest(real_files, prices):
 def test_the_negative_oil_price_signals_after_a_short_history_with_a_crash_in_it(prices, arl0):
     signals = backtest(prices("wti_brent_daily.csv").wti["2019-12-27":"2020-07"], 75, arl0=arl0).signals
     assert (-36.98, "down") in [(signal.value, signal.direction) for signal in signals]
+
+
+def test_a_few_outliers_make_no_season(prices):
+    table = prices("gasoline_crude_monthly.csv")[:"2010-12"]
+    assert Monitor.fit(table.gasoline, table[["wti"]]).summary()["model"]["period"] in (0, 12)
